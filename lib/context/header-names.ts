@@ -1,0 +1,28 @@
+const LEGAL_NAME = /^[0-9a-z_.-]+$/;
+
+const CONNECTION_HEADERS = new Set([
+  'connection',
+  'http2-settings',
+  'keep-alive',
+  'proxy-connection',
+  'te',
+  'transfer-encoding',
+  'upgrade',
+]);
+
+/** Why no hop can carry a header of this lower-case name, if none can. Node.js throws on most of them. */
+export function illegalNameProblem(name: string): string | undefined {
+  // grpc-js gathers headers in a plain object, where "__proto__" vanishes.
+  if (!LEGAL_NAME.test(name) || name === '__proto__') {
+    return 'is not a legal header name; use letters, digits, "_", "." and "-"';
+  }
+  return CONNECTION_HEADERS.has(name)
+    ? 'is a connection header, which HTTP/2 forbids; use another name'
+    : undefined;
+}
+
+/** Why an application may not use this lower-case name, if it may not. */
+export function nameProblem(name: string): string | undefined {
+  const reserved = name === 'content-type' || name === 'content-length' || name.startsWith('grpc-');
+  return reserved ? 'is reserved for the protocol; use another name' : illegalNameProblem(name);
+}

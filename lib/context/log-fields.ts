@@ -1,0 +1,70 @@
+import { isSpanContextValid, trace, type Span } from '@opentelemetry/api';
+import { aFunction, aRecord, checkArgument } from './options.js';
+import type { LogFields } from './request-state.js';
+import { currentRequest, currentScope, runInScope } from './store.js';
+import { quote, warnOnce } from './warnings.js';
+
+const RESERVED = new Set([
+  'requestId',
+  'trace_id',
+  'span_id',
+  'trace_flags',
+  'level',
+  'time',
+  'msg',
+  'err',
+  'grpc',
+]);
+
+/**
+ * The request ID, the log fields and the IDs of the active span: `pino({ mixin: logBindings })`.
+ * The object is fresh each time, since pino writes a line's own fields into it.
+ */
+export function logBindings(): LogFields {
+  const scope = currentScope();
+  const request = scope?.request;
+  const bindings: LogFields = request === undefined ? {} : { requestId: request.requestId };
+  if (request?.fields !== undefined) Object.assign(bindings, request.fields);
+  if (scope?.branchFields !== undefined) Object.assign(bindings, scope.branchFields);
+  addSpanIds(bindings, trace.getActiveSpan());
+  return bindings;
+}
+
+export function addSpanIds(bindings: LogFields, span: Span | undefined): void {
+  const ids = span?.spanContext();
+  if (ids === undefined || !isSpanContextValid(ids)) return;
+  bindings.trace_id = ids.traceId;
+  bindings.span_id = ids.spanId;
+  bindings.trace_flags = ids.traceFlags.toString(16).padStart(2, '0');
+}
+
+/** Adds fields to every later line of the request, the access line included. Returns `false` outside one. */
+export function addLogFields(fields: object): boolean {
+  checkArgument('addLogFields', 'fields', fields, aRecord);
+  const request = currentRequest();
+  if (request === undefined) return false;
+  request.fields = merge(request.fields, fields);
+  return true;
+}
+
+/** Adds fields for `fn` and what it starts, and returns its result. */
+export function withLogFields<T>(fields: object, fn: () => T): T {
+  checkArgument('withLogFields', 'fields', fields, aRecord);
+  checkArgument('withLogFields', 'fn', fn, aFunction);
+  const scope = currentScope();
+  const branchFields = merge(scope?.branchFields, fields);
+  return runInScope({ request: scope?.request, task: scope?.task, branchFields }, undefined, fn);
+}
+
+function merge(base: LogFields | undefined, fields: object): LogFields {
+  const merged = { ...base };
+  for (const name of Object.keys(fields)) {
+    // pino looks each name up in plain objects, where "toString" and its like find a method.
+    if (RESERVED.has(name) || name in Object.prototype) {
+      warnOnce(`the log field ${quote(name)} is reserved and was left out; use another name`);
+    } else {
+      merged[name] = (fields as LogFields)[name];
+    }
+  }
+  return merged;
+}

@@ -1,0 +1,139 @@
+import { setMaxListeners } from 'node:events';
+import { callSafely } from './promises.js';
+import { warn, type Report } from './warnings.js';
+
+export type LogFields = Record<string, unknown>;
+
+/** The facts of the current request. */
+export interface RequestContext {
+  readonly requestId: string;
+  /** The gRPC path, `/pkg.Service/Method`. */
+  readonly method: string | undefined;
+  /** The caller's address and port. */
+  readonly peer: string | undefined;
+  /** Epoch milliseconds. */
+  readonly deadline: number | undefined;
+  /** Aborts when the request ends without the handler's answer. */
+  readonly signal: AbortSignal;
+}
+
+/** Where a transport takes checked headers and trailers. Each method says whether it was in time. */
+export interface ResponseWriter {
+  setHeader(key: string, values: readonly (string | Buffer)[]): boolean;
+  setTrailer(key: string, values: readonly (string | Buffer)[]): boolean;
+  sendHeaders(): boolean;
+}
+
+/** Work that stops when the request is cancelled. Cheaper than a listener on the signal. */
+export interface Dependent {
+  onRequestCancelled(): void;
+}
+
+export interface RequestInit {
+  readonly requestId: string;
+  readonly requestIdHeader: string;
+  readonly method?: string;
+  readonly peer?: string;
+  readonly deadline?: number;
+  readonly response?: ResponseWriter;
+  readonly report?: Report;
+}
+
+/**
+ * One request. Any timer, socket or promise made during it keeps this object alive, so it lets go of the
+ * call at the end. What most requests never use is made on first use.
+ */
+export class RequestState {
+  /** Makes the request its own outermost scope. */
+  readonly request: RequestState = this;
+  readonly requestId: string;
+  readonly requestIdHeader: string;
+  readonly method: string | undefined;
+  readonly peer: string | undefined;
+  readonly deadline: number | undefined;
+  readonly report: Report;
+  response: ResponseWriter | undefined;
+  phase: 'open' | 'answered' | 'cancelled' = 'open';
+  fields: LogFields | undefined;
+  values: Map<symbol, unknown> | undefined;
+
+  private ended = false;
+  private endListeners: (() => unknown)[] | undefined;
+  private dependents: Set<Dependent> | undefined;
+  private controller: AbortController | undefined;
+  private view: RequestContext | undefined;
+
+  constructor(init: RequestInit) {
+    this.requestId = init.requestId;
+    this.requestIdHeader = init.requestIdHeader;
+    this.method = init.method;
+    this.peer = init.peer;
+    this.deadline = init.deadline;
+    this.report = init.report ?? warn;
+    this.response = init.response;
+  }
+
+  get context(): RequestContext {
+    const getSignal = (): AbortSignal => this.signal;
+    return (this.view ??= Object.freeze({
+      requestId: this.requestId,
+      method: this.method,
+      peer: this.peer,
+      deadline: this.deadline,
+      get signal() {
+        return getSignal();
+      },
+    }));
+  }
+
+  private get signal(): AbortSignal {
+    if (this.controller === undefined) {
+      this.controller = new AbortController();
+      setMaxListeners(0, this.controller.signal);
+      if (this.phase === 'cancelled') this.controller.abort();
+    }
+    return this.controller.signal;
+  }
+
+  setValue(key: symbol, value: unknown): void {
+    (this.values ??= new Map()).set(key, value);
+  }
+
+  addEndListener(listener: () => unknown): boolean {
+    if (!this.ended) (this.endListeners ??= []).push(listener);
+    return !this.ended;
+  }
+
+  addDependent(dependent: Dependent): void {
+    if (this.phase === 'open') (this.dependents ??= new Set()).add(dependent);
+  }
+
+  removeDependent(dependent: Dependent): void {
+    this.dependents?.delete(dependent);
+  }
+
+  /** Of `answer` and `cancel`, the first decides the phase for good. */
+  answer(): void {
+    if (this.phase !== 'open') return;
+    this.phase = 'answered';
+    this.dependents = undefined;
+  }
+
+  cancel(): void {
+    if (this.phase !== 'open') return;
+    this.phase = 'cancelled';
+    const { dependents } = this;
+    this.dependents = undefined;
+    this.controller?.abort();
+    dependents?.forEach((dependent) => dependent.onRequestCancelled());
+  }
+
+  end(): void {
+    const listeners = this.endListeners;
+    this.ended = true;
+    this.endListeners = this.response = undefined;
+    listeners?.forEach((listener) => {
+      callSafely(listener, (error) => this.report('an onRequestEnd listener failed', error));
+    });
+  }
+}

@@ -1,0 +1,74 @@
+import { context as traceContext, ROOT_CONTEXT, type Context } from '@opentelemetry/api';
+import { aFunction, aRecord, checkArgument, checkOptions } from './options.js';
+import { isThenable } from './promises.js';
+import { anIdHeader, aRequestId, RequestIdPolicy } from './request-id.js';
+import { RequestState } from './request-state.js';
+import { currentRequest, currentScope, runInScope } from './store.js';
+import { continueTrace } from './trace-headers.js';
+
+export interface RunWithContextOptions {
+  /** Default: the ID in `headers`, or else a UUID v4. */
+  requestId?: string;
+  /** Where the ID and the trace parent come from. Names in any case; strings, Buffers or arrays of them. */
+  headers?: Readonly<Record<string, unknown>>;
+  /** Default: `x-request-id`. */
+  requestIdHeader?: string;
+}
+
+/**
+ * Runs `fn` as a new request, for a job, a queue message or a test. It inherits nothing from a surrounding
+ * request, and ends when `fn` returns or its promise settles.
+ */
+export function runWithContext<T>(options: RunWithContextOptions, fn: () => T): T {
+  checkOptions('runWithContext', options, {
+    requestId: aRequestId,
+    headers: aRecord,
+    requestIdHeader: anIdHeader,
+  });
+  checkArgument('runWithContext', 'fn', fn, aFunction);
+  const ids = new RequestIdPolicy(options);
+  const headers = textHeaders(options.headers ?? {});
+  const requestId = options.requestId ?? ids.choose(headers[ids.header]);
+  const base = currentRequest() === undefined ? traceContext.active() : ROOT_CONTEXT;
+  return run(new RequestState({ requestId, requestIdHeader: ids.header }), continueTrace(base, headers), fn);
+}
+
+/**
+ * Runs background work under the same ID and trace, with copies of the log fields and keys, but with no
+ * deadline, cancellation or response. Outside a request it only calls `fn`.
+ */
+export function runDetached<T>(fn: () => T): T {
+  checkArgument('runDetached', 'fn', fn, aFunction);
+  const scope = currentScope();
+  if (scope?.request === undefined) return fn();
+  const { requestId, requestIdHeader, method, peer, report, fields, values } = scope.request;
+  const detached = new RequestState({ requestId, requestIdHeader, method, peer, report });
+  detached.fields = { ...fields, ...scope.branchFields };
+  detached.values = new Map(values);
+  return run(detached, undefined, fn);
+}
+
+function run<T>(request: RequestState, trace: Context | undefined, fn: () => T): T {
+  const end = (): void => {
+    request.answer();
+    request.end();
+  };
+  return runInScope(request, trace, () => {
+    let result: T | undefined;
+    try {
+      result = fn();
+      return isThenable(result) ? (Promise.resolve(result).finally(end) as T) : result;
+    } finally {
+      if (!isThenable(result)) end();
+    }
+  });
+}
+
+function textHeaders(headers: Readonly<Record<string, unknown>>): Record<string, string> {
+  const text = Object.create(null) as Record<string, string>;
+  for (const [name, value] of Object.entries(headers)) {
+    const parts = [value].flat().filter((part) => typeof part === 'string' || Buffer.isBuffer(part));
+    if (parts.length > 0) text[name.toLowerCase()] ??= parts.join(',');
+  }
+  return text;
+}

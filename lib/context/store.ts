@@ -1,0 +1,44 @@
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+import { context as traceContext, ROOT_CONTEXT, type Context } from '@opentelemetry/api';
+import type { LogFields, RequestState } from './request-state.js';
+
+/** What the store holds. A request is its own outermost scope, and `withLogFields` opens narrower ones. */
+export interface Scope {
+  readonly request: RequestState | undefined;
+  readonly branchFields?: LogFields;
+  /** Names the shared work that this scope was opened for by `runOutsideRequests`. */
+  readonly task?: unknown;
+}
+
+// Installed copies of this package meet here, so what the store holds is read by shape, never by class.
+const STORE = Symbol.for('grpc-request-context.store.v1');
+const storage = ((globalThis as { [STORE]?: AsyncLocalStorage<Scope> })[STORE] ??= new AsyncLocalStorage());
+
+export function currentScope(): Scope | undefined {
+  return storage.getStore();
+}
+
+export function currentRequest(): RequestState | undefined {
+  return storage.getStore()?.request;
+}
+
+/** Captures the whole async context, other libraries' stores included, to be entered again later. */
+export function capture(): AsyncResource {
+  return new AsyncResource('grpc-request-context');
+}
+
+/** Like `capture`, with the scope and, if given, the trace context replaced. */
+export function captureScope(scope: Scope, trace?: Context): AsyncResource {
+  return storage.run(scope, trace === undefined ? capture : () => traceContext.with(trace, capture));
+}
+
+export function runInScope<T>(scope: Scope, trace: Context | undefined, fn: () => T): T {
+  // Before Node.js 24, `storage.run(scope, fn)` writes the scope onto the running resource. If that is a
+  // call's and `fn` enters the call again, by writing to it, the call would see this scope as its own.
+  return captureScope(scope, trace).runInAsyncScope(fn);
+}
+
+/** Runs work that serves many requests, and so must carry the ID and trace of none. */
+export function runOutsideRequests<T>(fn: () => T, task?: unknown): T {
+  return runInScope({ request: undefined, task }, ROOT_CONTEXT, fn);
+}

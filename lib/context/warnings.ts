@@ -1,0 +1,26 @@
+/** Takes a problem that must not fail the call it arose in. */
+export type Report = (message: string, error?: unknown) => void;
+
+const MAX_REMEMBERED = 100;
+const remembered = new Set<string>();
+
+export const warn: Report = (message, error) => {
+  // Only the stack: an error's other properties may hold payloads or credentials.
+  const stack = (error as Partial<Error> | null | undefined)?.stack ?? error;
+  process.emitWarning(message, {
+    type: 'GrpcRequestContextWarning',
+    detail: typeof stack === 'string' ? stack : undefined,
+  });
+};
+
+/** For a fault in the set-up, which would otherwise be reported on every call. */
+export const warnOnce: Report = (message, error) => {
+  if (remembered.has(message) || remembered.size >= MAX_REMEMBERED) return;
+  remembered.add(message);
+  warn(message, error);
+};
+
+/** A short, escaped form of someone else's text, for use in a message. */
+export function quote(text: string): string {
+  return JSON.stringify(text.length > 64 ? `${text.slice(0, 64)}…` : text);
+}
