@@ -1,0 +1,93 @@
+import { status as Code } from '@grpc/grpc-js';
+import type { Span } from '@opentelemetry/api';
+import { addSpanIds, logBindings } from '../context/log-fields.js';
+import { hasMethods, optional } from '../context/options.js';
+import { warnOnce } from '../context/warnings.js';
+import { statusName } from '../rpc/status.js';
+import type { FinishedCall, Side } from './finished-call.js';
+
+export type LogLevel = 'trace' | 'debug' | 'info' | 'warn' | 'error' | 'fatal' | 'silent';
+type LogMethod = (fields: object, message: string) => void;
+
+/** The part of a pino logger that is used. */
+export interface Logger {
+  trace?: LogMethod;
+  debug: LogMethod;
+  info: LogMethod;
+  warn: LogMethod;
+  error: LogMethod;
+  fatal?: LogMethod;
+  isLevelEnabled?(level: string): boolean;
+}
+
+export const aLogger = optional(
+  'a pino logger, or an object with debug, info, warn and error methods',
+  (value) => hasMethods(value, 'debug', 'info', 'warn', 'error'),
+);
+
+/** The level of an access line: `error` for the server's faults, `info` for the caller's, else `warn`. */
+export function defaultLogLevel(code: Code, side: Side = 'server'): LogLevel {
+  switch (code) {
+    case Code.OK:
+      return side === 'client' ? 'debug' : 'info';
+    case Code.CANCELLED:
+    case Code.INVALID_ARGUMENT:
+    case Code.NOT_FOUND:
+    case Code.ALREADY_EXISTS:
+    case Code.UNAUTHENTICATED:
+      return 'info';
+    case Code.DEADLINE_EXCEEDED:
+    case Code.PERMISSION_DENIED:
+    case Code.RESOURCE_EXHAUSTED:
+    case Code.FAILED_PRECONDITION:
+    case Code.ABORTED:
+    case Code.OUT_OF_RANGE:
+    case Code.UNAVAILABLE:
+      return 'warn';
+    default:
+      return 'error';
+  }
+}
+
+export type LevelPolicy = (code: Code, side: Side) => LogLevel;
+
+function chooseLevel(logger: Logger, policy: LevelPolicy, { code, side }: FinishedCall): LogLevel {
+  try {
+    const level = policy(code, side);
+    if (level === 'silent' || typeof logger[level] === 'function') return level;
+    warnOnce('logLevel must return a level of the logger, or "silent"; using the default level');
+  } catch (error) {
+    warnOnce('logLevel threw; using the default level', error);
+  }
+  return defaultLogLevel(code, side);
+}
+
+/** Writes the line, in the call's context, and says whether its level let it through. */
+export function writeAccessLine(
+  logger: Logger,
+  policy: LevelPolicy,
+  call: FinishedCall,
+  span?: Span,
+): boolean {
+  const level = chooseLevel(logger, policy, call);
+  if (level === 'silent' || logger.isLevelEnabled?.(level) === false) return false;
+
+  // As fields, not as a child's bindings, which pino would print a second time beside the mixin's.
+  const line = logBindings();
+  line.requestId = call.requestId;
+  addSpanIds(line, span);
+  const grpc: Record<string, unknown> = {
+    side: call.side,
+    method: call.method,
+    code: statusName(call.code),
+    durationMs: Math.round(call.durationMs * 1000) / 1000,
+    peer: call.peer,
+    sent: call.sent,
+    received: call.received,
+  };
+  if (call.code !== Code.OK) grpc.details = call.details;
+  line.grpc = grpc;
+  if (call.error !== undefined) line.err = call.error;
+  logger[level]?.(line, 'call finished');
+  return true;
+}

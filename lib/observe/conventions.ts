@@ -1,0 +1,43 @@
+import { status as Code } from '@grpc/grpc-js';
+import type { Attributes } from '@opentelemetry/api';
+import type { Address } from '../rpc/address.js';
+import { statusName } from '../rpc/status.js';
+import type { FinishedCall } from './finished-call.js';
+
+export const SCOPE_NAME = 'grpc-request-context';
+
+const CALLER_FAULTS = new Set([
+  Code.CANCELLED,
+  Code.INVALID_ARGUMENT,
+  Code.NOT_FOUND,
+  Code.ALREADY_EXISTS,
+  Code.PERMISSION_DENIED,
+  Code.RESOURCE_EXHAUSTED,
+  Code.FAILED_PRECONDITION,
+  Code.ABORTED,
+  Code.OUT_OF_RANGE,
+  Code.UNAUTHENTICATED,
+]);
+
+export function isError({ code, side }: FinishedCall): boolean {
+  return code !== Code.OK && (side === 'client' || !CALLER_FAULTS.has(code));
+}
+
+/** `pkg.Service/Method` */
+export function methodName(path: string): string {
+  return path.startsWith('/') ? path.slice(1) : path;
+}
+
+export function startAttributes(path: string, server: Address | undefined): Attributes {
+  const attributes: Attributes = { 'rpc.system.name': 'grpc', 'rpc.method': methodName(path) };
+  if (server !== undefined) attributes['server.address'] = server.host;
+  if (server?.port !== undefined) attributes['server.port'] = server.port;
+  return attributes;
+}
+
+export function addEndAttributes(attributes: Attributes, call: FinishedCall): Attributes {
+  const name = statusName(call.code);
+  attributes['rpc.status_code'] = name;
+  if (isError(call)) attributes['error.type'] = name;
+  return attributes;
+}

@@ -1,0 +1,20 @@
+import type { status as Code } from '@grpc/grpc-js';
+import type { Address } from '../rpc/address.js';
+import type { ErrorDescription } from './describe-error.js';
+
+export type Side = 'server' | 'client';
+
+/** What the access line, the span and the metric know of a call. */
+export interface FinishedCall {
+  readonly side: Side;
+  readonly method: string;
+  readonly requestId: string | undefined;
+  readonly server: Address | undefined;
+  readonly peer: string | undefined;
+  readonly code: Code;
+  readonly details: string;
+  readonly error: ErrorDescription | undefined;
+  readonly durationMs: number;
+  readonly sent: number;
+  readonly received: number;
+}

@@ -1,0 +1,114 @@
+import { performance } from 'node:perf_hooks';
+import type { StatusObject } from '@grpc/grpc-js';
+import { INVALID_SPAN_CONTEXT, trace, type Context, type Span } from '@opentelemetry/api';
+import { warnOnce } from '../context/warnings.js';
+import type { Address } from '../rpc/address.js';
+import { writeAccessLine } from './access-line.js';
+import { describeError } from './describe-error.js';
+import type { FinishedCall } from './finished-call.js';
+import { durationHistogram, recordDuration } from './metrics.js';
+import type { Observer } from './observer.js';
+import { endSpan, startSpan } from './spans.js';
+
+/** Turns the start and end of one call into a log line, a span and a metric. None can harm the call. */
+export class Observation {
+  sent = 0;
+  received = 0;
+  private readonly startedAt = performance.now();
+  private readonly ignored: boolean;
+  private readonly server: Address | undefined;
+  private ended = false;
+  private span: Span | undefined;
+  private foreignSpan: Span | undefined;
+  private failure: { error: unknown; mustBeSeen: boolean } | undefined;
+
+  /** @param server a server's `:authority`, or a client's target */
+  constructor(
+    private readonly observer: Observer,
+    private readonly method: string,
+    private readonly requestId: string | undefined,
+    server: string | undefined,
+  ) {
+    this.ignored = observer.ignores(method);
+    this.server = server ? observer.serverAddress(server) : undefined;
+  }
+
+  /** Starts the call's span, if it is to have one, and returns the trace context for its work. */
+  startSpan(parent: Context): Context {
+    if (this.ignored) return parent;
+    try {
+      const span = startSpan(this.observer.side, this.method, this.server, parent);
+      // This is what the API gives when no SDK is registered.
+      if (span.spanContext() === INVALID_SPAN_CONTEXT) return parent;
+      this.span = span;
+      return trace.setSpan(parent, span);
+    } catch (error) {
+      warnOnce('starting a span failed', error);
+      return parent;
+    }
+  }
+
+  /** Takes the active span, which another instrumentation made, for the IDs on the access line. */
+  adoptActiveSpan(): void {
+    this.foreignSpan ??= trace.getActiveSpan();
+  }
+
+  /**
+   * Keeps the first error for the access line and the span.
+   * @param mustBeSeen the client is not told of it, so it is reported by itself if no line takes it
+   */
+  noteError(error: unknown, mustBeSeen: boolean): void {
+    if (!this.ended && this.failure === undefined) this.failure = { error, mustBeSeen };
+    else if (mustBeSeen && error !== this.failure?.error) this.reportError(error);
+  }
+
+  /** Runs once, in the call's context. */
+  end(status: StatusObject, peer: string | undefined): void {
+    this.ended = true;
+    const logged = !this.ignored && this.record(status, peer);
+    if (!logged && this.failure?.mustBeSeen) this.reportError(this.failure.error);
+  }
+
+  private reportError(error: unknown): void {
+    this.observer.report(`unexpected error in ${this.method}`, error);
+  }
+
+  /** Says whether an access line was written. */
+  private record({ code, details }: StatusObject, peer: string | undefined): boolean {
+    const { side, logger, logLevel, metrics } = this.observer;
+    const { method, requestId, server, sent, received, span, failure } = this;
+    const measured = metrics && attempt('recording a metric failed', durationHistogram, side) !== undefined;
+    if (logger === undefined && span === undefined && !measured) return false;
+
+    const durationMs = performance.now() - this.startedAt;
+    const error = failure && attempt('reading an error failed', describeError, failure.error);
+    const call: FinishedCall = {
+      side,
+      method,
+      requestId,
+      server,
+      peer,
+      code,
+      details,
+      error,
+      durationMs,
+      sent,
+      received,
+    };
+    if (span !== undefined) attempt('ending a span failed', endSpan, span, call);
+    if (measured) attempt('recording a metric failed', recordDuration, call);
+    if (logger === undefined) return false;
+    return (
+      attempt('the logger threw', writeAccessLine, logger, logLevel, call, span ?? this.foreignSpan) ?? false
+    );
+  }
+}
+
+function attempt<A extends unknown[], R>(warning: string, fn: (...args: A) => R, ...args: A): R | undefined {
+  try {
+    return fn(...args);
+  } catch (error) {
+    warnOnce(warning, error);
+    return undefined;
+  }
+}

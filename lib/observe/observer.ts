@@ -1,0 +1,70 @@
+import { logBindings } from '../context/log-fields.js';
+import { aBoolean, aFunction } from '../context/options.js';
+import { warn, type Report } from '../context/warnings.js';
+import { parseAddress, parseTarget, type Address } from '../rpc/address.js';
+import { aMethodSelector, compileSelector, type MethodSelector } from '../rpc/method-selector.js';
+import { aLogger, defaultLogLevel, type LevelPolicy, type Logger } from './access-line.js';
+import { describeError } from './describe-error.js';
+import type { Side } from './finished-call.js';
+
+/** How calls are logged, traced and measured, on either side. */
+export interface ObserveOptions {
+  /** Writes one access line for each call. Default: none. */
+  logger?: Logger;
+  /** The level of a call's access line. Default: `defaultLogLevel`. */
+  logLevel?: LevelPolicy;
+  /** `false` leaves spans and trace headers to another instrumentation. Default: `true`. */
+  tracing?: boolean;
+  /** Records a duration histogram when an SDK is registered. Default: `true`. */
+  metrics?: boolean;
+  /** Methods that get no access line, span or metric, but still a context. Default: none. */
+  ignore?: MethodSelector;
+}
+
+export const observeRules = {
+  logger: aLogger,
+  logLevel: aFunction,
+  tracing: aBoolean,
+  metrics: aBoolean,
+  ignore: aMethodSelector,
+};
+
+/** What the observations of one interceptor's calls share. */
+export class Observer {
+  readonly logger: Logger | undefined;
+  readonly logLevel: LevelPolicy;
+  readonly tracing: boolean;
+  readonly metrics: boolean;
+  readonly ignores: (method: string) => boolean;
+  private lastServer: { text: string; address: Address } | undefined;
+
+  constructor(
+    readonly side: Side,
+    options: ObserveOptions,
+  ) {
+    this.logger = options.logger;
+    this.logLevel = options.logLevel ?? defaultLogLevel;
+    this.tracing = options.tracing ?? true;
+    this.metrics = options.metrics ?? true;
+    this.ignores = compileSelector(options.ignore);
+  }
+
+  /** Writes a problem as a line of its own, or as a process warning where there is no working logger. */
+  readonly report: Report = (message, error) => {
+    try {
+      if (this.logger === undefined) warn(message, error);
+      else if (error === undefined) this.logger.warn(logBindings(), message);
+      else this.logger.error({ ...logBindings(), err: describeError(error) }, message);
+    } catch {
+      warn(message, error);
+    }
+  };
+
+  /** Parses a server's `:authority` or a client's target, which seldom changes from call to call. */
+  serverAddress(text: string): Address {
+    if (this.lastServer?.text !== text) {
+      this.lastServer = { text, address: this.side === 'server' ? parseAddress(text) : parseTarget(text) };
+    }
+    return this.lastServer.address;
+  }
+}

@@ -1,0 +1,43 @@
+import {
+  SpanKind,
+  SpanStatusCode,
+  trace,
+  type Attributes,
+  type Context,
+  type Span,
+  type Tracer,
+  type TracerProvider,
+} from '@opentelemetry/api';
+import { parsePeer, type Address } from '../rpc/address.js';
+import { addEndAttributes, isError, methodName, SCOPE_NAME, startAttributes } from './conventions.js';
+import type { FinishedCall, Side } from './finished-call.js';
+
+let cached: { provider: TracerProvider; tracer: Tracer } | undefined;
+
+export function startSpan(side: Side, method: string, server: Address | undefined, parent: Context): Span {
+  const provider = trace.getTracerProvider();
+  if (cached?.provider !== provider) cached = { provider, tracer: provider.getTracer(SCOPE_NAME) };
+  const kind = side === 'server' ? SpanKind.SERVER : SpanKind.CLIENT;
+  return cached.tracer.startSpan(
+    methodName(method),
+    { kind, attributes: startAttributes(method, server) },
+    parent,
+  );
+}
+
+export function endSpan(span: Span, call: FinishedCall): void {
+  if (span.isRecording()) {
+    const attributes: Attributes = { 'request.id': call.requestId };
+    if (call.peer !== undefined) {
+      const { host, port } = parsePeer(call.peer);
+      attributes['network.peer.address'] = host;
+      attributes['network.peer.port'] = port;
+    }
+    span.setAttributes(addEndAttributes(attributes, call));
+    if (isError(call)) span.setStatus({ code: SpanStatusCode.ERROR, message: call.details });
+    if (call.error !== undefined) {
+      span.recordException({ name: call.error.type, message: call.error.message, stack: call.error.stack });
+    }
+  }
+  span.end();
+}

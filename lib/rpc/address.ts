@@ -1,0 +1,36 @@
+export interface Address {
+  readonly host: string;
+  readonly port: number | undefined;
+}
+
+const MAX_HOST_LENGTH = 255;
+const HOST_AND_PORT = /^(?:\[([^\]]*)\]|([^:]*))(?::(\d{1,5}))?$/;
+const SCHEME = /^[a-z][a-z0-9+.-]*:(?:\/\/[^/]*\/)?/;
+
+/** Reads `host`, `host:port` or `[ipv6]:port`. Anything else is all host. */
+export function parseAddress(text: string): Address {
+  const [, ipv6, name, port] = HOST_AND_PORT.exec(text) ?? [];
+  return {
+    host: (ipv6 ?? name ?? text).slice(0, MAX_HOST_LENGTH),
+    port: port === undefined ? port : Number(port),
+  };
+}
+
+/** Reads a channel's target, such as `dns:orders:443` or `unix:/run/orders.sock`. */
+export function parseTarget(target: string): Address {
+  if (target.startsWith('unix:')) return { host: target.replace(/^unix:(?:\/\/)?/, ''), port: undefined };
+  return parseAddress(target.replace(SCHEME, ''));
+}
+
+/** A socket's peer in the form of grpc-js's `getPeer()`. */
+export function formatPeer(socket: { remoteAddress?: string; remotePort?: number }): string | undefined {
+  const { remoteAddress, remotePort } = socket;
+  return remoteAddress && remotePort ? `${remoteAddress}:${remotePort}` : remoteAddress;
+}
+
+/** Reads a peer, which grpc-js writes with or without brackets around an IPv6 address. */
+export function parsePeer(peer: string): Address {
+  const colon = peer.lastIndexOf(':');
+  if (colon < 0 || peer.startsWith('[')) return parseAddress(peer);
+  return { host: peer.slice(0, colon), port: Number(peer.slice(colon + 1)) };
+}
