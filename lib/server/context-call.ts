@@ -1,0 +1,145 @@
+import type { AsyncResource } from 'node:async_hooks';
+import {
+  Metadata,
+  type MetadataValue,
+  type ServerInterceptingCallInterface,
+  type ServerMethodDefinition,
+  type StatusObject,
+} from '@grpc/grpc-js';
+import { context as traceContext, ROOT_CONTEXT, type TextMapGetter } from '@opentelemetry/api';
+import type { RequestIdPolicy } from '../context/request-id.js';
+import { RequestState, type ResponseWriter } from '../context/request-state.js';
+import { captureScope, currentRequest } from '../context/store.js';
+import { extractTrace } from '../context/trace-headers.js';
+import { Observation } from '../observe/observation.js';
+import type { Observer } from '../observe/observer.js';
+import { formatPeer } from '../rpc/address.js';
+import { deadlineMs } from '../rpc/deadline.js';
+import type { Block } from '../rpc/metadata-rules.js';
+import { GuardedCall } from './guarded-call.js';
+import type { StagedMetadata } from './staged-metadata.js';
+import type { PartialStatus } from './status-tap.js';
+
+export interface ServerSettings {
+  readonly ids: RequestIdPolicy;
+  readonly observer: Observer;
+  /** The `responseHeaders`, which all calls share until they stage something of their own. */
+  readonly staged: StagedMetadata;
+}
+
+const metadataGetter: TextMapGetter<Metadata> = {
+  keys: (metadata) => Object.keys(metadata.toJSON()),
+  get(metadata, key) {
+    const [value] = metadata.get(key);
+    return typeof value === 'string' ? value : undefined;
+  },
+};
+
+/** A guarded call that is also a request: it has an ID, takes staged metadata, and is observed. */
+export class ServerContextCall extends GuardedCall implements ResponseWriter {
+  private readonly responseStream: boolean;
+  private observation: Observation | undefined;
+  private headersRequested = false;
+
+  constructor(
+    inner: ServerInterceptingCallInterface,
+    method: ServerMethodDefinition<unknown, unknown>,
+    private readonly settings: ServerSettings,
+  ) {
+    super(inner, method.path, settings.staged);
+    this.responseStream = method.responseStream;
+  }
+
+  protected override begin(headers: Metadata): AsyncResource {
+    const { ids, observer } = this.settings;
+    const deadline = deadlineMs(this.inner.getDeadline());
+    this.request = new RequestState({
+      requestId: ids.choose(headers.get(ids.header)[0]),
+      requestIdHeader: ids.header,
+      method: this.path,
+      peer: formatPeer(this.inner.getConnectionInfo()),
+      deadline: deadline === Infinity ? undefined : deadline,
+      response: this,
+      report: observer.report,
+    });
+    this.observation = new Observation(observer, this.path, this.request.requestId, this.inner.getHost());
+
+    // From the root: the ambient trace is that of whoever started the server.
+    let trace = ROOT_CONTEXT;
+    if (observer.tracing) {
+      if (ids.trustIncoming) trace = extractTrace(trace, headers, metadataGetter);
+      trace = this.observation.startSpan(trace);
+    }
+    return captureScope(this.request, trace === traceContext.active() ? undefined : trace);
+  }
+
+  protected override end(status: StatusObject): void {
+    this.request?.cancel();
+    super.end(status);
+    this.request?.end();
+    this.observation?.end(status, this.request?.peer);
+  }
+
+  override capture(): AsyncResource {
+    this.adoptSpan();
+    return super.capture();
+  }
+
+  override noteError(error: unknown, mustBeSeen: boolean): void {
+    if (this.observation === undefined) super.noteError(error, mustBeSeen);
+    else this.observation.noteError(error, mustBeSeen);
+  }
+
+  override onReceiveMessage(message: unknown): void {
+    if (this.observation !== undefined) this.observation.received++;
+    super.onReceiveMessage(message);
+  }
+
+  override sendMessage(message: unknown, callback: () => void): void {
+    if (this.isOver) return;
+    this.adoptSpan();
+    // A single response is the answer, although grpc-js sends the status only after it is written.
+    if (!this.responseStream) this.answer();
+    super.sendMessage(message, callback);
+    // A message that could not be serialized has ended the call by now.
+    if (this.observation !== undefined && this.status === undefined) this.observation.sent++;
+  }
+
+  override sendStatus(status: PartialStatus): void {
+    this.adoptSpan();
+    if (!this.isOver) this.answer();
+    super.sendStatus(status);
+  }
+
+  setHeader(key: string, values: readonly MetadataValue[]): boolean {
+    return !this.headersSent && this.stage('header', key, values);
+  }
+
+  setTrailer(key: string, values: readonly MetadataValue[]): boolean {
+    return this.stage('trailer', key, values);
+  }
+
+  sendHeaders(): boolean {
+    if (this.headersSent || this.headersRequested || this.isOver) return false;
+    this.headersRequested = true;
+    (this.layers?.at(-1) ?? this).sendMetadata(new Metadata());
+    return true;
+  }
+
+  private stage(block: Block, key: string, values: readonly MetadataValue[]): boolean {
+    if (this.isOver) return false;
+    if (this.staged === this.settings.staged) this.staged = this.staged.copy();
+    this.staged.set(block, key, values);
+    return true;
+  }
+
+  private answer(): void {
+    if (!this.interrupted) this.request?.answer();
+  }
+
+  /** Another instrumentation starts its span around the handler, so it shows only in what the handler calls. */
+  private adoptSpan(): void {
+    if (!this.settings.observer.tracing && currentRequest() === this.request)
+      this.observation?.adoptActiveSpan();
+  }
+}

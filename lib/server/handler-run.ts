@@ -1,0 +1,120 @@
+import type { AsyncResource } from 'node:async_hooks';
+import { EventEmitter } from 'node:events';
+import { Readable, type Duplex } from 'node:stream';
+import { callSafely, isThenable } from '../context/promises.js';
+import { capture } from '../context/store.js';
+import { warn } from '../context/warnings.js';
+import { isCancellation, isWorthLogging, toStatusError, type StatusError } from '../rpc/status-error.js';
+import { guardOf, type GuardedCall } from './guarded-call.js';
+
+const RUN = Symbol('run');
+
+/** grpc-js gives every kind of handler a Writable, which for a request stream is a Duplex. */
+export type HandlerCall = Duplex & {
+  cancelled?: boolean;
+  getPath?(): string;
+  getMetricsRecorder?(): object;
+  [RUN]?: HandlerRun;
+};
+export type Respond = (error: unknown, ...rest: unknown[]) => void;
+export type Handler = (call: HandlerCall, respond?: Respond) => unknown;
+
+function emitBound(this: HandlerCall, event: string | symbol, ...args: unknown[]): boolean {
+  return (this[RUN] as HandlerRun).emit(event, args);
+}
+
+// By default the end of a `for await` destroys the stream, and with it the half that has yet to answer.
+function iterateWithoutDestroying(this: Readable): AsyncIterableIterator<unknown> {
+  return this.iterator({ destroyOnReturn: false });
+}
+
+/** One run of a wrapped handler: it binds the call object's events, and turns a throw into a status. */
+export class HandlerRun {
+  private readonly guard: GuardedCall | undefined;
+  private readonly resource: AsyncResource;
+  private responded = false;
+  private failure: StatusError | undefined;
+
+  /** @param respond the callback of a method with a single response */
+  constructor(
+    private readonly call: HandlerCall,
+    private readonly respond: Respond | undefined,
+  ) {
+    this.guard = guardOf(call);
+    this.resource = this.guard?.capture() ?? capture();
+    call[RUN] = this;
+    call.emit = emitBound;
+    if (call instanceof Readable) call[Symbol.asyncIterator] = iterateWithoutDestroying;
+  }
+
+  /** Returns a promise, which never rejects, if the handler does. */
+  start(handler: Handler, self: object): unknown {
+    const respond: Respond | undefined =
+      this.respond &&
+      ((error, ...rest) => {
+        if (this.responded) return;
+        this.responded = true;
+        this.notePassedError(error);
+        this.respond?.(error, ...rest);
+      });
+    try {
+      const result = this.resource.runInAsyncScope(handler, self, this.call, respond);
+      return isThenable(result) ? result.then(undefined, (error) => this.fail(error)) : result;
+    } catch (error) {
+      return this.fail(error);
+    }
+  }
+
+  emit(event: string | symbol, args: unknown[]): boolean {
+    if (event === 'close') this.endIfDestroyed();
+    if (this.call.listenerCount(event) === 0) return false;
+    this.resource.runInAsyncScope(this.dispatch, this, event, args);
+    return true;
+  }
+
+  private dispatch(event: string | symbol, args: unknown[]): void {
+    const { call } = this;
+    const fail = (error: unknown): void => this.fail(error);
+    if (event === 'error') {
+      if (!call.destroyed) this.notePassedError(args[0]);
+      callSafely(() => EventEmitter.prototype.emit.call(call, event, ...args), fail);
+      return;
+    }
+    // One by one, since `emit` would drop the promise of an async listener.
+    for (const listener of call.rawListeners(event)) callSafely(() => listener.apply(call, args), fail);
+  }
+
+  /** An error that the handler passes to grpc-js itself keeps its meaning there, and is only logged. */
+  private notePassedError(error: unknown): void {
+    if (error instanceof Error && isWorthLogging(error)) this.guard?.noteError(error, false);
+  }
+
+  private fail(error: unknown): void {
+    const status = this.guard?.statusFor(error) ?? this.unguardedStatusFor(error);
+    if (this.call.cancelled || this.responded || this.failure !== undefined) return;
+    if (this.respond !== undefined) {
+      this.responded = true;
+      this.respond(status);
+    } else if (!this.call.writableEnded || this.call.destroyed) {
+      // This is how grpc-js ends a response stream with a status, after the writes that are queued.
+      this.failure = status;
+      this.call.emit('error', status);
+    }
+  }
+
+  private unguardedStatusFor(error: unknown): StatusError {
+    if (isWorthLogging(error) && !(this.call.cancelled && isCancellation(error))) {
+      warn(`unexpected error in ${this.call.getPath?.() ?? 'a handler'}`, error);
+    }
+    return toStatusError(error);
+  }
+
+  /** A destroyed response stream, as `pipeline` leaves one after an error, would never send a status. */
+  private endIfDestroyed(): void {
+    const { call } = this;
+    if (this.respond !== undefined || call.cancelled || call.writableFinished || this.guard?.isOver) return;
+    if (this.failure !== undefined) call.emit('error', this.failure);
+    else this.fail(call.errored ?? new Error('the call was destroyed before it ended; use end() or throw'));
+    call._final(() => undefined);
+  }
+}
