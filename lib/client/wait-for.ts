@@ -1,0 +1,68 @@
+import type { EventEmitter } from 'node:events';
+import { Readable } from 'node:stream';
+import { Metadata, status as Code, type ClientUnaryCall, type StatusObject } from '@grpc/grpc-js';
+import { checkArgument, hasMethods, optional } from '../context/options.js';
+import { statusName } from '../rpc/status.js';
+import type { BoundClientCall } from './bound-call.js';
+
+interface Watch {
+  /** `undefined` if the call ended without any. */
+  readonly headers: Promise<Metadata | undefined>;
+  readonly status: Promise<StatusObject>;
+}
+
+const watches = new WeakMap<object, Watch>();
+const aCall = optional('the object that a grpc-js stub returns', (value) =>
+  hasMethods(value, 'once', 'cancel'),
+);
+
+/**
+ * The response headers of a call that a stub has just returned. It consumes no message, is empty on an OK
+ * with no headers, and rejects with the call's status if the call fails before them.
+ */
+export function waitForHeaders(call: ClientUnaryCall): Promise<Metadata> {
+  const { headers, status } = watch('waitForHeaders', call);
+  return headers.then((metadata) => metadata ?? status.then(noHeaders));
+}
+
+/**
+ * The status and trailers of a call that a stub has just returned, on success and failure alike.
+ * A response stream must be read for it to come.
+ */
+export function waitForStatus(call: ClientUnaryCall): Promise<StatusObject> {
+  return watch('waitForStatus', call).status;
+}
+
+function noHeaders(status: StatusObject): Metadata {
+  if (status.code === Code.OK) return new Metadata();
+  throw Object.assign(new Error(`${status.code} ${statusName(status.code)}: ${status.details}`), status);
+}
+
+function watch(owner: string, call: ClientUnaryCall): Watch {
+  checkArgument(owner, 'call', call, aCall);
+  const known = watches.get(call);
+  if (known !== undefined) return known;
+
+  // Where one of our interceptors is first, it remembers events that have been emitted already.
+  const seen = call.call as Partial<BoundClientCall> | undefined;
+  const status = next<StatusObject>(call, 'status', seen?.finalStatus);
+  const headers = Promise.race([
+    next<Metadata>(call, 'metadata', seen?.responseHeaders),
+    status.then(() => undefined),
+  ]);
+  if (call instanceof Readable) call.on('error', keepError);
+  watches.set(call, { headers, status });
+  return { headers, status };
+}
+
+function next<T>(call: EventEmitter, event: string, past: T | undefined): Promise<T> {
+  return past === undefined ? new Promise((resolve) => call.once(event, resolve)) : Promise.resolve(past);
+}
+
+/**
+ * A failed response stream emits `error`, which kills the process while its reader is still waiting for the
+ * headers. grpc-js also ends the stream, so a reader who comes later would see a success unless it is destroyed.
+ */
+function keepError(this: Readable, error: Error): void {
+  if (this.readableFlowing === null && this.listenerCount('error') === 1) this.destroy(error);
+}
