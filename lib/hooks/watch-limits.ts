@@ -1,0 +1,27 @@
+import { propagate, status as Code, type InterceptorOptions } from '@grpc/grpc-js';
+import { MAX_TIMER_MS } from '../context/options.js';
+import { deadlineMs } from '../rpc/deadline.js';
+
+/**
+ * Watches a client call's deadline and its `parent` option, and returns a function that stops watching.
+ * grpc-js does so too, but tells nobody before the call has started or after its status has come.
+ */
+export function watchLimits(
+  options: InterceptorOptions,
+  cancel: (code: Code, details: string) => void,
+): () => void {
+  const flags = options.propagate_flags ?? propagate.DEFAULTS;
+  const parent = flags & propagate.CANCELLATION ? options.parent : undefined;
+  const parentDeadline = flags & propagate.DEADLINE ? options.parent?.getDeadline() : undefined;
+  const remainingMs = Math.min(deadlineMs(options.deadline), deadlineMs(parentDeadline)) - Date.now();
+
+  const onDeadline = (): void => cancel(Code.DEADLINE_EXCEEDED, 'Deadline exceeded');
+  const onParentCancelled = (): void => cancel(Code.CANCELLED, 'Cancelled by parent call');
+  // A timer that is set any further ahead fires at once.
+  const timer = remainingMs <= MAX_TIMER_MS ? setTimeout(onDeadline, Math.max(remainingMs, 0)) : undefined;
+  parent?.on('cancelled', onParentCancelled);
+  return () => {
+    clearTimeout(timer);
+    parent?.off('cancelled', onParentCancelled);
+  };
+}

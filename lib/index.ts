@@ -1,0 +1,33 @@
+export {
+  createContextKey,
+  getContext,
+  getRequestId,
+  onRequestEnd,
+  type ContextKey,
+} from './context/current.js';
+export { addLogFields, logBindings, withLogFields } from './context/log-fields.js';
+export type { LogFields, RequestContext } from './context/request-state.js';
+export { runDetached, runWithContext, type RunWithContextOptions } from './context/run.js';
+export { outgoingHeaders } from './context/trace-headers.js';
+
+export type { HeaderRecord, HeaderValue } from './rpc/metadata-rules.js';
+export type { MethodSelector } from './rpc/method-selector.js';
+export { sendHeaders, setHeader, setTrailer } from './rpc/response.js';
+export { StatusError } from './rpc/status-error.js';
+
+export { defaultLogLevel, type Logger, type LogLevel } from './observe/access-line.js';
+
+export { serverContextInterceptor, type ServerContextOptions } from './server/server-context-interceptor.js';
+export { wrapService } from './server/wrap-service.js';
+
+export { clientContextInterceptor, type ClientContextOptions } from './client/client-context-interceptor.js';
+export { waitForHeaders, waitForStatus } from './client/wait-for.js';
+
+export {
+  httpContextMiddleware,
+  type HttpContextOptions,
+  type HttpMiddleware,
+} from './http/http-context-middleware.js';
+
+export { defineClientInterceptor, defineServerInterceptor } from './hooks/define-interceptor.js';
+export type { CallHooks, CallInfo, HookFactory } from './hooks/hooks.js';
