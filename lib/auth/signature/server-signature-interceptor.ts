@@ -1,0 +1,169 @@
+import { status as Code, type Metadata, type MethodDefinition, type ServerInterceptor } from '@grpc/grpc-js';
+import type { KeyInput } from 'jose';
+import {
+  anInteger,
+  aText,
+  checkOptions,
+  hasMethods,
+  isRecord,
+  optional,
+  required,
+} from '../../context/options.js';
+import type { Awaitable } from '../../context/promises.js';
+import { failWith } from '../../hooks/hooks.js';
+import { HIDDEN, orderedServerInterceptor, type ServerPlan } from '../../hooks/ordered-server-call.js';
+import { aMethodSelector, compileSelector, type MethodSelector } from '../../rpc/method-selector.js';
+import { StatusError } from '../../rpc/status-error.js';
+import { isKey, KEY_FORMS } from '../keys.js';
+import { requireRequest, setUpError } from '../set-up-error.js';
+import { anAlgorithm, DEFAULT_ALGORITHM, digest, SIGNATURE_HEADER } from './format.js';
+import { MemoryReplayStore, type ReplayStore } from './replay-store.js';
+import { refusal, SignatureChecker, type SignedCall } from './signature-checker.js';
+import { signedMethodOf, type UnverifiedRequest } from './signed-service.js';
+import { aStreamField, fieldNumber, splitField, type StreamField } from './stream-field.js';
+
+type FindKey = (keyId: string) => Awaitable<KeyInput | undefined>;
+type Keys = Readonly<Record<string, KeyInput>> | ReadonlyMap<string, KeyInput> | FindKey;
+type Definition = MethodDefinition<unknown, unknown>;
+
+export interface ServerSignatureOptions {
+  /** The secrets or public keys by key ID, or a function that finds one. It is read for every call. */
+  keys: Keys;
+  /** This service's name, as its clients give it. */
+  audience: string;
+  /** The one algorithm to accept. Default: `HS256`. */
+  algorithm?: string;
+  /** The longest lifetime that a signature may claim. Default: 60000. */
+  maxTtlMs?: number;
+  /** How far a client's clock may be off. Default: 1000. */
+  clockToleranceMs?: number;
+  /** The string field that carries each message's signature. Request streams need it. */
+  streamField?: StreamField;
+  /** Methods that need no signature. Default: none. */
+  publicMethods?: MethodSelector;
+  /** Default: in memory, for up to 100,000 live nonces. */
+  replayStore?: ReplayStore;
+}
+
+const OWNER = 'serverSignatureInterceptor';
+
+const someKeys = optional(`a function, or an object or Map from key ID to ${KEY_FORMS}`, (keys) => {
+  if (keys instanceof Map) return [...keys.values()].every(isKey);
+  return typeof keys === 'function' || (isRecord(keys) && !isKey(keys) && Object.values(keys).every(isKey));
+});
+
+/**
+ * Lets only requests with a valid signature reach their handler. It goes after `serverContextInterceptor`,
+ * and the service is added as `signedService(definition)`.
+ */
+export function serverSignatureInterceptor(options: ServerSignatureOptions): ServerInterceptor {
+  checkOptions(OWNER, options, {
+    keys: required(someKeys),
+    audience: required(aText),
+    algorithm: anAlgorithm,
+    maxTtlMs: anInteger(1),
+    clockToleranceMs: anInteger(0),
+    streamField: aStreamField,
+    publicMethods: aMethodSelector,
+    replayStore: optional('an object with a claim(nonce, ttlMs) method', (store) =>
+      hasMethods(store, 'claim'),
+    ),
+  });
+  const { streamField } = options;
+  const isPublic = compileSelector(options.publicMethods);
+  const checker = new SignatureChecker({
+    findKey: keyFinder(options.keys),
+    audience: options.audience,
+    algorithm: options.algorithm ?? DEFAULT_ALGORITHM,
+    maxTtlMs: options.maxTtlMs ?? 60_000,
+    clockToleranceMs: options.clockToleranceMs ?? 1000,
+    replayStore: options.replayStore ?? new MemoryReplayStore(),
+  });
+
+  return orderedServerInterceptor(({ path, requestDeserialize }, ownRequest) => {
+    const signed = signedMethodOf(requestDeserialize);
+    if (signed === undefined) {
+      if (isPublic(path)) return undefined;
+      const message = `${OWNER} needs the service of ${path} added as signedService(definition), or in publicMethods`;
+      return { hooks: failWith(setUpError(message)) };
+    }
+    signed.isGuarded = true;
+    const { definition } = signed;
+    if (isPublic(path)) return { hooks: {}, decode: (request) => parse(definition, bytesOf(request)) };
+
+    const checkCall = (headers: Metadata): Promise<SignedCall> => {
+      requireRequest(OWNER, ownRequest());
+      const [token] = headers.get(SIGNATURE_HEADER);
+      headers.remove(SIGNATURE_HEADER);
+      return checker.checkCall(token, path);
+    };
+    return definition.requestStream
+      ? planStream(definition, checkCall, checker, streamField)
+      : planSingle(definition, checkCall);
+  });
+}
+
+function planSingle(
+  definition: Definition,
+  checkCall: (headers: Metadata) => Promise<SignedCall>,
+): ServerPlan {
+  let call: SignedCall;
+  return {
+    hooks: { onRequestHeaders: async (headers) => (call = await checkCall(headers)) },
+    decode: (request) => parseSigned(definition, bytesOf(request), call.sha256),
+  };
+}
+
+function planStream(
+  definition: Definition,
+  checkCall: (headers: Metadata) => Promise<SignedCall>,
+  checker: SignatureChecker,
+  streamField: StreamField | undefined,
+): ServerPlan {
+  let call: SignedCall;
+  let field: number;
+  let position = 0;
+  let isComplete = false;
+  return {
+    hooks: {
+      async onRequestHeaders(headers) {
+        field = fieldNumber(streamField, definition.path, definition.requestSerialize);
+        call = await checkCall(headers);
+      },
+    },
+    async decode(request) {
+      if (isComplete) throw refusal('a message follows the closing message');
+      const parts = splitField(bytesOf(request), field);
+      if (parts === undefined) throw refusal('a message does not end with its signature');
+      const claims = await checker.checkMessage(parts.text, call, position++);
+      isComplete = claims.end === true && parts.body.length === 0;
+      return isComplete ? HIDDEN : parseSigned(definition, parts.body, claims.sha256);
+    },
+    checkHalfClose() {
+      if (!isComplete) throw refusal('the stream ended without its closing message');
+    },
+  };
+}
+
+function bytesOf(request: unknown): Buffer {
+  return (request as UnverifiedRequest).unverifiedBytes;
+}
+
+function parseSigned(definition: Definition, bytes: Buffer, sha256: unknown): unknown {
+  if (digest(bytes) !== sha256) throw refusal('the request was altered');
+  return parse(definition, bytes);
+}
+
+function parse(definition: Definition, bytes: Buffer): unknown {
+  try {
+    return definition.requestDeserialize(bytes);
+  } catch {
+    throw new StatusError(Code.INTERNAL, 'Error deserializing request');
+  }
+}
+
+function keyFinder(keys: Keys): FindKey {
+  if (typeof keys === 'function') return keys;
+  if (isRecord(keys)) return (keyId) => (Object.hasOwn(keys, keyId) ? keys[keyId] : undefined);
+  return (keyId) => keys.get(keyId);
+}

@@ -1,0 +1,67 @@
+import { status as Code, type ServerInterceptor } from '@grpc/grpc-js';
+import { aFunction, aRecord, checkOptions, required } from '../../context/options.js';
+import { currentRequest } from '../../context/store.js';
+import { orderedServerInterceptor } from '../../hooks/ordered-server-call.js';
+import { checkRecord, toMetadata, type HeaderRecord } from '../../rpc/metadata-rules.js';
+import { aMethodSelector, compileSelector, type MethodSelector } from '../../rpc/method-selector.js';
+import { StatusError } from '../../rpc/status-error.js';
+import { requireRequest } from '../set-up-error.js';
+import { redact } from './redact.js';
+
+export interface ServerAuthOptions {
+  /** Gives the caller's identity, or anything falsy to refuse the token. May be async. */
+  verify: (token: string, call: { method: string }) => unknown;
+  /** Methods that need no token. Default: none. */
+  publicMethods?: MethodSelector;
+  /** Trailers that tell a refused client where to get a token. Default: none. */
+  challenge?: HeaderRecord;
+}
+
+const OWNER = 'serverAuthInterceptor';
+const IDENTITY = Symbol.for('grpc-request-context.identity');
+const BEARER = /^bearer +(\S+)$/i;
+
+/** What `verify` gave for the current request. `undefined` in a public method, and outside a request. */
+export function getIdentity<Identity = unknown>(): Identity | undefined {
+  return currentRequest()?.values?.get(IDENTITY) as Identity | undefined;
+}
+
+/** Lets only calls with a valid bearer token reach their handler. It goes after `serverContextInterceptor`. */
+export function serverAuthInterceptor(options: ServerAuthOptions): ServerInterceptor {
+  checkOptions(OWNER, options, {
+    verify: required(aFunction),
+    publicMethods: aMethodSelector,
+    challenge: aRecord,
+  });
+  const { verify } = options;
+  const isPublic = compileSelector(options.publicMethods);
+  const challenge = toMetadata(
+    checkRecord(`${OWNER}: option "challenge"`, 'trailer', options.challenge ?? {}),
+  );
+
+  async function identify(header: unknown, method: string): Promise<unknown> {
+    const token = typeof header === 'string' ? BEARER.exec(header)?.[1] : undefined;
+    if (token === undefined)
+      throw new StatusError(Code.UNAUTHENTICATED, 'A bearer token is required', challenge);
+    let identity: unknown;
+    try {
+      identity = await verify(token, { method });
+    } catch (error) {
+      throw redact(error, token);
+    }
+    if (!identity) throw new StatusError(Code.UNAUTHENTICATED, 'The bearer token is not valid', challenge);
+    return identity;
+  }
+
+  return orderedServerInterceptor(({ path }, ownRequest) => ({
+    hooks: {
+      onRequestHeaders(metadata) {
+        const request = requireRequest(OWNER, ownRequest());
+        if (isPublic(path)) return undefined;
+        const [header] = metadata.get('authorization');
+        metadata.remove('authorization');
+        return identify(header, path).then((identity) => request.setValue(IDENTITY, identity));
+      },
+    },
+  }));
+}
