@@ -26,8 +26,7 @@ export class StagedMetadata {
   }
 
   set(block: Block, key: string, values: readonly MetadataValue[]): void {
-    const entries: Map<string, readonly MetadataValue[]> =
-      block === 'header' ? (this.headers ??= new Map()) : (this.trailers ??= new Map());
+    const entries = (this[`${block}s`] ??= new Map<string, readonly MetadataValue[]>());
     const old = entries.get(key) ?? [];
     const bytes = this.bytes - wireSize(key, old) + wireSize(key, values);
     const count = this.count - old.length + values.length;
