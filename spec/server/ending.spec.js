@@ -17,6 +17,7 @@ import {
   pathOf,
   recorder,
   start,
+  stopClock,
 } from '../support/harness.js';
 
 const passThrough = (_, call) => new grpc.ServerInterceptingCall(call);
@@ -88,10 +89,7 @@ describe('how a server call ends', () => {
   it("a reset that just beats the server's timer is DEADLINE_EXCEEDED", async () => {
     const { call, running, ending } = await startNoting(() => {
       // The clock says 5 ms before the deadline, and the timer is a minute away.
-      const { now } = Date;
-      const { deadline } = getContext();
-      Date.now = () => deadline - 5;
-      afterTest(() => (Date.now = now));
+      stopClock(getContext().deadline - 5);
     });
     const pending = call('unary', { deadline: Date.now() + 60_000 });
     await running;

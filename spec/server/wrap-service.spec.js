@@ -4,7 +4,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { getContext, getRequestId, sendHeaders, StatusError, wrapService } from 'grpc-request-context';
 import {
-  afterTest,
   Code,
   deferred,
   handlers,
@@ -13,6 +12,7 @@ import {
   nextTurn,
   notes,
   start,
+  stopClock,
   warnings,
 } from '../support/harness.js';
 
@@ -137,10 +137,7 @@ describe('wrapService', () => {
 
   it("answers DEADLINE_EXCEEDED when a downstream call's timer fires just before its own", async () => {
     const { call } = await startWrapped(() => {
-      const { now } = Date;
-      const { deadline } = getContext();
-      Date.now = () => deadline - 1;
-      afterTest(() => (Date.now = now));
+      stopClock(getContext().deadline - 1);
       raise(Object.assign(new Error('downstream'), { code: Code.DEADLINE_EXCEEDED }));
     });
     expect((await call('unary', { deadline: Date.now() + 60_000 })).code).to.equal(Code.DEADLINE_EXCEEDED);

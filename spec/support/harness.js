@@ -132,3 +132,12 @@ export function outcomeOf(fn) {
     return error;
   }
 }
+
+/** Holds `Date.now()` at this time for the rest of the test. Timers are not affected. */
+export function stopClock(time) {
+  const { now } = Date;
+  Date.now = () => time;
+  afterTest(() => (Date.now = now));
+}
+
+export const moveClock = (offsetMs) => stopClock(Date.now() + offsetMs);

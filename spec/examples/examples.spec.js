@@ -1,0 +1,87 @@
+import { once } from 'node:events';
+import { createRequire } from 'node:module';
+import grpc from '@grpc/grpc-js';
+import { loadSync } from '@grpc/proto-loader';
+import { expect } from 'chai';
+import { ask, connect, Orders } from '../../examples/shop.js';
+import { afterTest, closedUrl, metadata } from '../support/harness.js';
+import { runProgram, startProgram } from '../support/program.js';
+import { exportTo, receivers, TRACE_ID, traceparent } from '../support/telemetry.js';
+
+// The other examples are run by docs.spec.js, which compares their output with what the docs show.
+
+function connectTo(Service, address) {
+  const client = connect(Service, address);
+  afterTest(() => client.close());
+  return client;
+}
+
+describe('the demo', () => {
+  it('shows one ID across three hops, a stopped last hop, the trailers and a waterfall', async () => {
+    const output = (await runProgram('examples/demo/main.js')).join('\n');
+    for (const id of ['buy-tea', 'sold-out', 'gives-up']) {
+      for (const hop of ['gateway', 'orders', 'inventory'])
+        expect(output).to.match(new RegExp(`${id} +${hop} `));
+    }
+    expect(output).to.match(/tracking +orders +delivered/);
+    expect(output).to.match(/gives-up +inventory search stopped/);
+    expect(output).to.match(/buy-tea +OK, trailers .*"x-warehouse":"north"/);
+    expect(output).to.match(/sold-out +FAILED_PRECONDITION, trailers .*"x-restock-days":"3"/);
+    expect(output.match(/^ *(server|client) \S+.* █+ .*ms$/gm)).to.have.length(5);
+  });
+
+  it('exports the trace that it draws when a collector is named', async () => {
+    const { url, received } = await receivers['http/protobuf']();
+    const output = await runProgram('examples/demo/main.js', { env: exportTo(url) });
+    const [, traceId] = /The trace of buy-tea, (\w+)/.exec(output.join('\n'));
+    expect(received('traces').includes(Buffer.from(traceId, 'hex'))).to.equal(true);
+  });
+
+  it('stays up with --serve, and offers reflection', async () => {
+    const { child, exited, lineWith } = startProgram('examples/demo/main.js', {
+      args: ['--serve', '--port', '0'],
+    });
+    const [address] = /127\.0\.0\.1:\d+/.exec(await lineWith('reflection'));
+    const proto = createRequire(import.meta.url).resolve(
+      '@grpc/reflection/build/proto/grpc/reflection/v1/reflection.proto',
+    );
+    const { ServerReflection } = grpc.loadPackageDefinition(loadSync(proto)).grpc.reflection.v1;
+    const [{ listServicesResponse }] = await once(
+      connectTo(ServerReflection, address).serverReflectionInfo().end({ listServices: '*' }),
+      'data',
+    );
+    expect(listServicesResponse.service).to.eql([{ name: 'shop.Orders' }]);
+    expect(await ask(connectTo(Orders, address), 'placeOrder', { sku: 'tea' })).to.eql({ id: 'order-1' });
+    child.kill('SIGINT');
+    await exited;
+  });
+});
+
+describe('the production example', () => {
+  /** Sends SIGTERM while a call is under way, and gives the program's log lines. */
+  async function stopDuringCall(collectorUrl) {
+    const { child, exited, lineWith } = startProgram('examples/production.js', {
+      env: { ...exportTo(collectorUrl), PORT: '0' },
+    });
+    const { address } = JSON.parse(await lineWith('listening'));
+    const order = ask(connectTo(Orders, address), 'placeOrder', {}, metadata({ traceparent: traceparent() }));
+    await lineWith('placing the order');
+    child.kill('SIGTERM');
+    expect(await order).to.eql({ id: 'order-1' });
+    return (await exited).map((line) => JSON.parse(line));
+  }
+
+  it('drains the server, then flushes telemetry and ships its log lines, joined to the trace', async () => {
+    const { url, received } = await receivers['http/protobuf']();
+    const lines = await stopDuringCall(url);
+    expect(lines.slice(-2).map(({ msg, flushed }) => flushed ?? msg)).to.eql(['call finished', true]);
+    for (const signal of ['traces', 'logs'])
+      expect(received(signal).includes(Buffer.from(TRACE_ID, 'hex'))).to.equal(true);
+    for (const text of ['call finished', 'stopped']) expect(received('logs').includes(text)).to.equal(true);
+    expect(received('metrics').includes('rpc.server.call.duration')).to.equal(true);
+  });
+
+  it('still drains and exits when the collector is down', async () => {
+    expect((await stopDuringCall(await closedUrl())).at(-1)).to.include({ msg: 'stopped', flushed: false });
+  });
+});
