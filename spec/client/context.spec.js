@@ -110,7 +110,12 @@ describe('clientContextInterceptor', () => {
   });
 
   it("runs a write's callback in the caller's context when another request writes", async () => {
-    const { call } = await startWithClient();
+    // With no retry buffer to take the write, it is acknowledged from the connection, which another request opens.
+    const { call } = await start(echoing(), {
+      client: [clientContextInterceptor()],
+      clientOptions: { 'grpc.retry_buffer_size': 0 },
+    });
+    void runWithContext({ requestId: 'opener' }, () => call());
     const [pending] = runWithContext({ requestId: 'caller' }, () => [
       call('bidi', { requests: [], open: true }),
     ]);
