@@ -1,0 +1,3 @@
+const serve = require('./serve.cjs');
+
+serve(require('grpc-request-context'), require('grpc-request-context/auth'));

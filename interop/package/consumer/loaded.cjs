@@ -1,0 +1,27 @@
+// Imports the entry point named on the command line, and prints what that loaded and started.
+const { createHook } = require('node:async_hooks');
+const { Session } = require('node:inspector');
+
+const packages = new Set();
+// Unlike `require.cache`, the debugger sees ES modules too.
+const session = new Session();
+session.connect();
+session.on('Debugger.scriptParsed', ({ params }) => {
+  const name = /.*\/node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(params.url)?.[1];
+  if (name !== undefined) packages.add(name);
+});
+session.post('Debugger.enable');
+
+// What a peer starts, such as the DNS resolver of grpc-js, is not the library's doing.
+require('@grpc/grpc-js');
+require('@opentelemetry/api');
+
+// Unlike `getActiveResourcesInfo`, a hook also sees timers and sockets that were unref'd.
+const started = new Set();
+const LOADING = /^(PROMISE|TickObject|Microtask|FSREQ|FILEHANDLE)/;
+const hook = createHook({ init: (id, type) => LOADING.test(type) || started.add(type) }).enable();
+
+import(process.argv[2]).then(() => {
+  hook.disable();
+  console.log(JSON.stringify({ packages: [...packages], started: [...started] }));
+});
