@@ -3,17 +3,24 @@ import {
   status as Code,
   type InterceptingListener,
   type InterceptorOptions,
-  type Metadata,
+  Metadata,
   type NextCall,
   type StatusObject,
 } from '@grpc/grpc-js';
+import { callSafely } from '../context/promises.js';
 import { capture } from '../context/store.js';
 import { requestMetadataProblem } from '../rpc/metadata-rules.js';
 import { deadlineMs } from '../rpc/deadline.js';
 import { makeStatus } from '../rpc/status.js';
+import { noteClientError, OBSERVER, type ObservedOptions } from './call-observer.js';
 
 export type InnerCall = ReturnType<NextCall>;
 export type WriteContext = Parameters<InnerCall['sendMessageWithContext']>[0];
+
+/** What grpc-js throws when a call is made on a client that has been closed. */
+export function isChannelClosed(error: unknown): boolean {
+  return error instanceof Error && error.message === 'Channel has been shut down';
+}
 
 /**
  * The base of all our client interceptors. grpc-js fires a call's events in the context of whichever request
@@ -26,7 +33,7 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
 
   protected readonly resource = capture();
   protected readonly method: InterceptorOptions['method_definition'];
-  protected abstract inner: InnerCall;
+  protected madeInner: InnerCall | undefined;
   protected innerStarted = false;
   protected messageDelivered = false;
   /** How the call will end, from the moment that is decided. */
@@ -36,10 +43,22 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
   private cancelled = false;
   private unfinishedWrites: Set<() => void> | undefined;
 
-  constructor(protected readonly options: InterceptorOptions) {
+  constructor(
+    protected readonly options: ObservedOptions,
+    private readonly makeInner: NextCall,
+  ) {
     // Every method is overridden, and the inner call is made later.
     super(undefined as never);
     this.method = options.method_definition;
+  }
+
+  /** Made on first use. One made before a wait and started after `client.close()` would never end. */
+  protected get inner(): InnerCall {
+    if (this.madeInner === undefined) {
+      this.madeInner = this.makeInner(this.options);
+      this.options[OBSERVER]?.noteTarget(this.madeInner.getPeer());
+    }
+    return this.madeInner;
   }
 
   /** Gets a copy of the caller's headers. */
@@ -50,9 +69,19 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
 
   override start(metadata: Metadata, listener?: Partial<InterceptingListener>): void {
     this.listener = listener;
-    if (this.outcome === undefined) this.resource.runInAsyncScope(this.begin, this, metadata.clone());
-    // An earlier interceptor held the start, and the call was cancelled meanwhile.
-    else if (this.finalStatus !== undefined) process.nextTick(() => this.deliverStatus());
+    if (this.outcome !== undefined) {
+      // An earlier interceptor held the start, and the call was cancelled meanwhile.
+      if (this.finalStatus !== undefined) process.nextTick(() => this.deliverStatus());
+      return;
+    }
+    try {
+      this.resource.runInAsyncScope(this.begin, this, metadata.clone());
+    } catch (error) {
+      // The stub throws this to its caller, who gets no call to listen to.
+      this.listener = undefined;
+      this.abort(makeStatus(Code.INTERNAL, 'A later interceptor threw'));
+      throw error;
+    }
   }
 
   override sendMessageWithContext(context: WriteContext, message: unknown): void {
@@ -76,11 +105,11 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
   }
 
   override getPeer(): string {
-    return this.inner.getPeer();
+    return this.madeInner?.getPeer() ?? 'unknown';
   }
 
   override getAuthContext(): ReturnType<InnerCall['getAuthContext']> {
-    return this.inner.getAuthContext();
+    return this.madeInner?.getAuthContext() ?? null;
   }
 
   onReceiveMetadata(metadata: Metadata): void {
@@ -92,7 +121,9 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
     if (message !== null || this.method.responseStream) this.receiveMessage(message);
   }
 
-  onReceiveStatus(status: StatusObject): void {
+  onReceiveStatus(given: StatusObject): void {
+    // Other people's interceptors often pass on a bare `{ code }`.
+    const status = given.metadata ? given : { ...given, metadata: new Metadata() };
     if (this.outcome === undefined) this.receiveStatus(status);
     // The call had failed already when the cancel came.
     else if (this.cancelled && status.code !== Code.OK) this.outcome = status;
@@ -143,16 +174,18 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
   protected abort(status: StatusObject): void {
     if (this.outcome !== undefined) return;
     this.outcome = status;
-    const { inner } = this;
-    const cancel = (): void =>
-      this.resource.runInAsyncScope(inner.cancelWithStatus, inner, status.code, status.details);
-    try {
-      cancel();
-      // grpc-js opens its stream some microtasks after `start`, even for a call cancelled in between.
-      if (this.innerStarted && this.responseHeaders === undefined) setImmediate(cancel);
-    } finally {
-      process.nextTick(() => this.finish(this.outcome ?? status));
-    }
+    this.cancelInner(status);
+    // grpc-js opens its stream some microtasks after `start`, even for a call cancelled in between.
+    if (this.innerStarted && this.responseHeaders === undefined) setImmediate(() => this.cancelInner(status));
+    process.nextTick(() => this.finish(this.outcome ?? status));
+  }
+
+  /** Even a call that never started is made and cancelled, so that later interceptors see its end. */
+  private cancelInner({ code, details }: StatusObject): void {
+    callSafely(
+      () => this.resource.runInAsyncScope(() => this.inner.cancelWithStatus(code, details)),
+      (error) => isChannelClosed(error) || noteClientError(this.options, error),
+    );
   }
 
   private deliverStatus(): void {
@@ -162,7 +195,14 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
   }
 
   private deliver<T>(event: ((value: T) => void) | undefined, value: T): void {
-    if (event !== undefined) this.resource.runInAsyncScope(event, this.listener, value);
+    try {
+      if (event !== undefined) this.resource.runInAsyncScope(event, this.listener, value);
+    } catch (error) {
+      // The caller's own callback threw. That stays an uncaught exception, and leaves our state whole.
+      process.nextTick(() => {
+        throw error;
+      });
+    }
   }
 
   /** Makes a write's callback run in the caller's context, and once, even if the message is never sent. */

@@ -10,11 +10,12 @@ import { DEFAULT_ID_HEADER, newRequestId, parseRequestId } from '../context/requ
 import type { Dependent } from '../context/request-state.js';
 import { currentRequest } from '../context/store.js';
 import { injectTrace } from '../context/trace-headers.js';
-import { warn } from '../context/warnings.js';
+
 import { Observation } from '../observe/observation.js';
 import type { Observer } from '../observe/observer.js';
 import { deadlineMs, isDue } from '../rpc/deadline.js';
-import { BoundClientCall, type InnerCall, type WriteContext } from './bound-call.js';
+import { BoundClientCall, type WriteContext } from './bound-call.js';
+import { OBSERVER, type CallObserver } from './call-observer.js';
 
 export interface ClientSettings {
   readonly observer: Observer;
@@ -23,54 +24,54 @@ export interface ClientSettings {
   readonly propagateCancellation: boolean;
 }
 
-const OBSERVED_BY = Symbol.for('grpc-request-context.client-call.v1');
-type ObservedOptions = InterceptorOptions & { [OBSERVED_BY]?: ClientContextCall };
-
-/** Sends a later interceptor's error to the call's access line and span, or else to a process warning. */
-export function noteClientError(options: ObservedOptions, error: unknown): void {
-  const observation = options[OBSERVED_BY]?.observation;
-  if (observation === undefined) warn(`unexpected error in ${options.method_definition.path}`, error);
-  else observation.noteError(error, true);
-}
-
 const metadataSetter: TextMapSetter<Metadata> = { set: (metadata, key, value) => metadata.set(key, value) };
 
 /** Carries the current request's ID, trace, deadline and cancellation into one call, and observes it. */
-export class ClientContextCall extends BoundClientCall implements Dependent {
-  observation: Observation | undefined;
-  protected inner: InnerCall;
+export class ClientContextCall extends BoundClientCall implements CallObserver, Dependent {
   private readonly request = currentRequest();
-  private readonly target: string;
+  /** The request, unless it has been answered and so passes on no deadline or cancellation. */
+  private readonly parent = this.request?.isAnswered ? undefined : this.request;
+  private readonly observation: Observation;
+  private target: string | undefined;
 
   constructor(
-    given: InterceptorOptions,
+    options: InterceptorOptions,
     nextCall: NextCall,
     private readonly settings: ClientSettings,
   ) {
-    const options: ObservedOptions = { ...given };
-    super(options);
-    options[OBSERVED_BY] = this;
+    super({ ...options }, nextCall);
+    this.options[OBSERVER] = this;
+    this.observation = new Observation(settings.observer, this.method.path);
     const inherited = this.inheritedDeadline;
-    if (inherited !== undefined && !(deadlineMs(given.deadline) <= inherited)) options.deadline = inherited;
-    this.inner = nextCall(options);
-    // Until the call starts, grpc-js gives the channel's target as its peer.
-    this.target = this.inner.getPeer();
+    if (inherited !== undefined && !(deadlineMs(options.deadline) <= inherited))
+      this.options.deadline = inherited;
+    // At once, so that a closed client throws to its caller as it does without us.
+    void this.inner;
   }
 
   private get inheritedDeadline(): number | undefined {
-    return this.settings.propagateDeadline && this.request?.phase !== 'answered'
-      ? this.request?.deadline
-      : undefined;
+    return this.settings.propagateDeadline ? this.parent?.deadline : undefined;
+  }
+
+  noteTarget(target: string): void {
+    if (this.target !== undefined || target === 'unknown') return;
+    this.target = target;
+    this.observation.noteServer(target);
+  }
+
+  noteError(error: unknown): void {
+    this.observation.noteError(error, true);
   }
 
   protected begin(headers: Metadata): void {
-    const { observer, propagateCancellation } = this.settings;
-    this.observation = new Observation(observer, this.method.path, this.putRequestId(headers), this.target);
-    if (observer.tracing)
-      injectTrace(this.observation.startSpan(traceContext.active()), headers, metadataSetter);
+    const { observation, settings } = this;
+    observation.requestId = this.putRequestId(headers);
+    if (settings.observer.tracing)
+      injectTrace(observation.startSpan(traceContext.active()), headers, metadataSetter);
 
-    if (propagateCancellation && this.request?.phase === 'cancelled') return this.onRequestCancelled();
-    if (propagateCancellation) this.request?.addDependent(this);
+    const parent = settings.propagateCancellation ? this.parent : undefined;
+    if (parent?.phase === 'cancelled') return this.onRequestCancelled();
+    parent?.addDependent(this);
     this.startInner(headers);
   }
 
@@ -91,18 +92,19 @@ export class ClientContextCall extends BoundClientCall implements Dependent {
   }
 
   protected write(context: WriteContext, message: unknown): void {
-    if (this.observation !== undefined) this.observation.sent++;
+    this.observation.sent++;
     this.inner.sendMessageWithContext(context, message);
   }
 
   protected override receiveMessage(message: unknown): void {
-    if (this.observation !== undefined) this.observation.received++;
+    this.observation.received++;
     super.receiveMessage(message);
   }
 
   protected ended(status: StatusObject): void {
-    this.request?.removeDependent(this);
-    const peer = this.inner.getPeer();
-    this.observation?.end(status, peer === this.target || peer === 'unknown' ? undefined : peer);
+    this.parent?.removeDependent(this);
+    this.observation.requestId ??= this.request?.requestId;
+    const peer = this.getPeer();
+    this.observation.end(status, peer === this.target || peer === 'unknown' ? undefined : peer);
   }
 }

@@ -61,8 +61,14 @@ function next<T>(call: EventEmitter, event: string, past: T | undefined): Promis
 
 /**
  * A failed response stream emits `error`, which kills the process while its reader is still waiting for the
- * headers. grpc-js also ends the stream, so a reader who comes later would see a success unless it is destroyed.
+ * headers. grpc-js also ends the stream, so a reader who comes later would see a success unless told again.
  */
 function keepError(this: Readable, error: Error): void {
-  if (this.readableFlowing === null && this.listenerCount('error') === 1) this.destroy(error);
+  if (this.listenerCount('error') > 1) return;
+  const tell = (event: string | symbol): void => {
+    if (event !== 'error') return;
+    this.off('newListener', tell);
+    process.nextTick(() => this.emit('error', error));
+  };
+  this.on('newListener', tell);
 }

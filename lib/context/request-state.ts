@@ -22,6 +22,8 @@ export interface ResponseWriter {
   setHeader(key: string, values: readonly (string | Buffer)[]): boolean;
   setTrailer(key: string, values: readonly (string | Buffer)[]): boolean;
   sendHeaders(): boolean;
+  /** The handler has given its answer, which may still be on its way out. */
+  isAnswered(): boolean;
 }
 
 /** Work that stops when the request is cancelled. Cheaper than a listener on the signal. */
@@ -90,9 +92,19 @@ export class RequestState {
     if (this.controller === undefined) {
       this.controller = new AbortController();
       setMaxListeners(0, this.controller.signal);
-      if (this.phase === 'cancelled') this.controller.abort();
+      if (this.phase === 'cancelled') this.abortSignal();
     }
     return this.controller.signal;
+  }
+
+  private abortSignal(): void {
+    this.controller?.abort();
+    // Until the reason's stack is read, it holds every object on it, the call among them.
+    void (this.controller?.signal.reason as Error | undefined)?.stack;
+  }
+
+  get isAnswered(): boolean {
+    return this.phase === 'open' ? this.response?.isAnswered() === true : this.phase === 'answered';
   }
 
   setValue(key: symbol, value: unknown): void {
@@ -124,7 +136,7 @@ export class RequestState {
     this.phase = 'cancelled';
     const { dependents } = this;
     this.dependents = undefined;
-    this.controller?.abort();
+    this.abortSignal();
     dependents?.forEach((dependent) => dependent.onRequestCancelled());
   }
 

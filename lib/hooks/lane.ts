@@ -5,6 +5,8 @@ export interface LaneOwner {
   run(fn: () => void): void;
   /** A check threw or rejected. */
   fail(error: unknown): void;
+  /** Whoever an event was forwarded to threw. */
+  onForwardError(error: unknown): void;
   /** A check has returned a promise. */
   onWait?(): void;
 }
@@ -27,6 +29,10 @@ export class Lane {
 
   constructor(private readonly owner: LaneOwner) {}
 
+  get isIdle(): boolean {
+    return !this.busy;
+  }
+
   push<T>(check: () => T, forward?: (result: Awaited<T>) => void): void {
     if (this.closed) return;
     this.steps.push({ check, forward: forward as Step['forward'] });
@@ -42,12 +48,9 @@ export class Lane {
   private drain(resume?: () => void): void {
     let isWaiting = false;
     this.busy = true;
-    try {
-      resume?.();
-      for (let step; !isWaiting && (step = this.steps.shift());) isWaiting = this.take(step);
-    } finally {
-      this.busy = isWaiting;
-    }
+    resume?.();
+    for (let step; !isWaiting && (step = this.steps.shift());) isWaiting = this.take(step);
+    this.busy = isWaiting;
   }
 
   /** Says whether the lane must wait. */
@@ -72,7 +75,11 @@ export class Lane {
   }
 
   private forward(step: Step, result: unknown): void {
-    if (!this.closed) step.forward?.(result);
+    try {
+      if (!this.closed) step.forward?.(result);
+    } catch (error) {
+      this.owner.onForwardError(error);
+    }
   }
 }
 

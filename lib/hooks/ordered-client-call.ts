@@ -5,20 +5,21 @@ import {
   type NextCall,
   type StatusObject,
 } from '@grpc/grpc-js';
-import { BoundClientCall, type InnerCall, type WriteContext } from '../client/bound-call.js';
-import { noteClientError } from '../client/context-call.js';
+import { BoundClientCall, isChannelClosed, type WriteContext } from '../client/bound-call.js';
+import { noteClientError } from '../client/call-observer.js';
 import { callSafely } from '../context/promises.js';
-import { entriesOf } from '../rpc/metadata-rules.js';
+
 import { isCancellation, isWorthLogging, toStatusError } from '../rpc/status-error.js';
+import { makeStatus } from '../rpc/status.js';
 import { copyStatus, type CallHooks } from './hooks.js';
 import { Gate, Lane, type LaneOwner } from './lane.js';
-import { RequestBytes } from './request-bytes.js';
+import { RequestBytes, type HeldRequest } from './request-bytes.js';
 import { watchLimits } from './watch-limits.js';
 
 /** A user's hooks, and the steps that only our own interceptors may take. */
 export interface ClientPlan {
   readonly hooks: CallHooks;
-  /** Gives the bytes to send in place of a request's. A single request's `headers` have yet to go out. */
+  /** Runs in place of `onRequestMessage`, and gives the bytes to send. A single request's `headers` are yet to go. */
   encode?(bytes: Buffer, headers: Metadata): Promise<Buffer>;
   /** Gives the bytes of one more message, to end a request stream with. */
   encodeEnd?(): Promise<Buffer>;
@@ -29,7 +30,6 @@ const MAX_READ_AHEAD = 16;
 
 /** Runs a plan on a client call, keeping each direction in order while its steps wait. */
 export class OrderedClientCall extends BoundClientCall implements LaneOwner {
-  protected inner: InnerCall;
   private readonly bytes = new RequestBytes(this.method);
   private readonly requests = new Lane(this);
   private readonly responses = new Lane(this);
@@ -51,8 +51,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
     nextCall: NextCall,
     private readonly plan: ClientPlan,
   ) {
-    super(options);
-    this.inner = nextCall(options);
+    super(options, nextCall);
   }
 
   run(fn: () => void): void {
@@ -63,6 +62,12 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
     const isEcho = this.outcome !== undefined && isCancellation(error);
     if (isWorthLogging(error) && !isEcho) noteClientError(this.options, error);
     this.abort(copyStatus(toStatusError(error)));
+  }
+
+  onForwardError(error: unknown): void {
+    if (isChannelClosed(error))
+      this.abort(makeStatus(Code.UNAVAILABLE, 'Channel closed before call started'));
+    else this.fail(error);
   }
 
   onWait(): void {
@@ -81,18 +86,21 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
 
   protected write(context: WriteContext, message: unknown): void {
     const { plan } = this;
-    let bytes = plan.encode && this.bytes.take(message);
-    let isHeld = true;
     this.requests.push(() => this.written.wait());
-    this.requests.push(() => plan.hooks.onRequestMessage?.(message));
+    if (plan.encode !== undefined) {
+      const bytes = this.bytes.take(message);
+      this.requests.push(
+        () => bytes && plan.encode?.(bytes, this.requestHeaders),
+        (encoded) => this.send(context, { message, bytes: encoded }),
+      );
+      return;
+    }
+    const mayWait = !this.requests.isIdle || plan.hooks.onRequestMessage !== undefined;
+    const request = mayWait ? this.bytes.hold(message) : { message };
     this.requests.push(
-      () => bytes && plan.encode?.(bytes, this.requestHeaders),
-      (encoded) => {
-        isHeld = false;
-        this.send(context, message, encoded ?? bytes);
-      },
+      () => plan.hooks.onRequestMessage?.(request.message),
+      () => this.send(context, request),
     );
-    if (isHeld) bytes ??= this.bytes.take(message);
   }
 
   override halfClose(): void {
@@ -101,7 +109,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
       this.requests.push(() => this.written.wait());
       this.requests.push(
         () => plan.encodeEnd?.(),
-        (bytes) => this.send({}, {}, bytes),
+        (bytes) => this.send({}, { message: {}, bytes }),
       );
     }
     this.requests.push(
@@ -110,15 +118,15 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
     );
   }
 
-  private send(context: WriteContext, message: unknown, bytes: Buffer | undefined): void {
+  private send(context: WriteContext, request: HeldRequest): void {
     if (!this.ensureStarted()) return;
     const callback = (error?: Error | null): void => {
       this.written.open();
       context.callback?.(error);
     };
     this.written.close();
-    this.bytes.pin(message, bytes);
-    this.inner.sendMessageWithContext({ ...context, callback }, message);
+    this.bytes.pin(request);
+    this.inner.sendMessageWithContext({ ...context, callback }, request.message);
   }
 
   /** Says whether the call is under way. */
@@ -170,7 +178,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   protected override receiveStatus(status: StatusObject): void {
     this.innerEnded = true;
     this.requests.close();
-    if (isCutShort(status)) return this.finish(status);
+    if (isLocalTimeout(status)) return this.finish(status);
     if (status.code !== Code.OK) {
       this.isFlushing = true;
       this.wanted.open();
@@ -197,7 +205,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   protected ended(status: StatusObject): void {
     this.close();
     this.stopWatching?.();
-    this.bytes.clear();
+    this.bytes.pin(undefined);
     callSafely(
       () => this.plan.hooks.onEnd?.(copyStatus(status)),
       (error) => noteClientError(this.options, error),
@@ -210,7 +218,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   }
 }
 
-/** A cancel or a timeout made beneath us, by a service config for one. Unlike a server's, it has no trailers. */
-function isCutShort({ code, metadata }: StatusObject): boolean {
-  return (code === Code.CANCELLED || code === Code.DEADLINE_EXCEEDED) && entriesOf(metadata).length === 0;
+/** grpc-js's own timer has fired, perhaps for a service config's timeout, which `watchLimits` cannot know. */
+function isLocalTimeout({ code, details }: StatusObject): boolean {
+  return code === Code.DEADLINE_EXCEEDED && /^Deadline exceeded after \d/.test(details);
 }

@@ -13,6 +13,7 @@ import { GuardedCall, guardOf, type Layer, type ServerListener } from '../server
 import type { PartialStatus } from '../server/status-tap.js';
 import { copyStatus, type CallHooks } from './hooks.js';
 import { Gate, Lane, type LaneOwner } from './lane.js';
+import { snapshot } from './snapshot.js';
 
 /** What `decode` gives for a message that the handler is not to see. */
 export const HIDDEN = Symbol('hidden message');
@@ -20,8 +21,8 @@ export const HIDDEN = Symbol('hidden message');
 /** A user's hooks, and the steps that only our own interceptors may take. */
 export interface ServerPlan {
   readonly hooks: CallHooks;
-  /** Gives what is passed on in place of a request message. */
-  decode?(message: unknown): Awaitable<unknown>;
+  /** Runs in place of `onRequestMessage`, and gives what is passed on. */
+  readonly decode?: (message: unknown) => Awaitable<unknown>;
   /** May fail the call before the handler learns that the requests have ended. */
   checkHalfClose?(): void;
 }
@@ -78,6 +79,11 @@ class OrderedServerCall extends ServerInterceptingCall implements ServerListener
     new Lane(this).push(() => this.written.wait(), send);
   }
 
+  onForwardError(error: unknown): void {
+    this.close();
+    this.guard.abandon(error);
+  }
+
   override start(listener: ServerListener): void {
     this.listener = listener;
     this.inner.start(this);
@@ -92,15 +98,15 @@ class OrderedServerCall extends ServerInterceptingCall implements ServerListener
   }
 
   onReceiveMessage(message: unknown): void {
-    const { plan } = this;
-    this.receive(() => plan.hooks.onRequestMessage?.(message));
-    this.receive(
-      () => (plan.decode === undefined ? undefined : plan.decode(message)),
-      (decoded) => {
-        if (decoded === HIDDEN) this.inner.startRead();
-        else this.listener?.onReceiveMessage(plan.decode === undefined ? message : decoded);
-      },
-    );
+    const { hooks, decode } = this.plan;
+    const forward = (passed: unknown): void =>
+      passed === HIDDEN ? this.inner.startRead() : this.listener?.onReceiveMessage(passed);
+    if (decode !== undefined) this.receive(() => decode(message), forward);
+    else
+      this.receive(
+        () => hooks.onRequestMessage?.(message),
+        () => forward(message),
+      );
   }
 
   onReceiveHalfClose(): void {
@@ -135,9 +141,11 @@ class OrderedServerCall extends ServerInterceptingCall implements ServerListener
     );
   }
 
-  override sendMessage(message: unknown, callback: () => void): void {
+  override sendMessage(given: unknown, callback: () => void): void {
     this.sendMetadata();
     this.responses.push(() => this.written.wait());
+    const mayWait = !this.responses.isIdle || this.plan.hooks.onResponseMessage !== undefined;
+    const message = mayWait ? snapshot(given).message : given;
     this.responses.push(
       () => this.plan.hooks.onResponseMessage?.(message),
       () => {
@@ -163,15 +171,11 @@ class OrderedServerCall extends ServerInterceptingCall implements ServerListener
     );
   }
 
-  private receive<T>(check: () => T, forward?: (result: Awaited<T>) => void): void {
+  private receive<T>(check: () => T, forward: (result: Awaited<T>) => void): void {
     this.requests.push(check, (result) => {
       // The call may have been failed from elsewhere, and its end not have reached this layer yet.
-      if (this.guard.isOver || this.guard.interrupted) return this.requests.close();
-      try {
-        forward?.(result);
-      } catch (error) {
-        this.fail(error);
-      }
+      if (this.guard.isOver || this.guard.interrupted) this.requests.close();
+      else forward(result);
     });
   }
 

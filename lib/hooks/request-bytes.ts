@@ -1,20 +1,36 @@
 import type { InterceptorOptions } from '@grpc/grpc-js';
+import { snapshot } from './snapshot.js';
+
+/** A request as it was when written. Where there are `bytes`, they go out in place of the object's own. */
+export interface HeldRequest {
+  readonly message: unknown;
+  readonly bytes?: Buffer;
+}
+
+const OWNER = Symbol.for('grpc-request-context.request-bytes.v1');
+type Serializer = ((message: unknown) => Buffer) & { [OWNER]?: RequestBytes };
 
 /**
- * Lets a message that is held back go out as it was when written, while later interceptors still see the
- * object. grpc-js makes the method definition for each call and reads its serializer at send time.
+ * Decides which bytes a request goes out as, while later interceptors still see an object. grpc-js makes the
+ * method definition for each call, and reads its serializer at send time.
  */
 export class RequestBytes {
-  private readonly serialize: (message: unknown) => Buffer;
-  private pinned: { message: unknown; bytes: Buffer } | undefined;
+  private readonly serialize: Serializer;
+  private current: HeldRequest | undefined;
 
   /** Must be made before the later interceptors are, so that theirs build on this one. */
   constructor(method: InterceptorOptions['method_definition']) {
-    const serialize = (this.serialize = method.requestSerialize);
-    method.requestSerialize = (message: unknown) => {
-      const { pinned } = this;
-      return pinned !== undefined && pinned.message === message ? pinned.bytes : serialize(message);
-    };
+    this.serialize = method.requestSerialize;
+    const serialize: Serializer = (message) => this.pinnedBytes(message) ?? this.serialize(message);
+    serialize[OWNER] = this;
+    method.requestSerialize = serialize;
+  }
+
+  /** Keeps a request as it is now: as a copy, which later interceptors may still edit, or failing that as bytes. */
+  hold(original: unknown): HeldRequest {
+    const { message, isExact } = snapshot(original);
+    const bytes = this.serialize[OWNER]?.pinnedBytes(original) ?? (isExact ? undefined : this.take(original));
+    return { message, bytes };
   }
 
   /** A message's bytes as of now. If it has none, grpc-js reports why when it tries for itself. */
@@ -28,12 +44,14 @@ export class RequestBytes {
     }
   }
 
-  /** Sets the bytes for the message that is passed on next. */
-  pin(message: unknown, bytes: Buffer | undefined): void {
-    this.pinned = bytes && { message, bytes };
+  /** Names the request that is passed on next, or none at the end. */
+  pin(request: HeldRequest | undefined): void {
+    this.current = request;
   }
 
-  clear(): void {
-    this.pinned = undefined;
+  private pinnedBytes(message: unknown): Buffer | undefined {
+    const { current } = this;
+    const bytes = current !== undefined && current.message === message ? current.bytes : undefined;
+    return bytes ?? this.serialize[OWNER]?.pinnedBytes(message);
   }
 }

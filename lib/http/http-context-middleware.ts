@@ -84,6 +84,7 @@ function responseWriter(res: ServerResponse): ResponseWriter {
       return true;
     },
     setTrailer: () => false,
+    isAnswered: () => res.writableEnded,
     sendHeaders() {
       if (!isOpen()) return false;
       res.flushHeaders();

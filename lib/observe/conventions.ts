@@ -29,7 +29,10 @@ export function methodName(path: string): string {
 }
 
 export function startAttributes(path: string, server: Address | undefined): Attributes {
-  const attributes: Attributes = { 'rpc.system.name': 'grpc', 'rpc.method': methodName(path) };
+  return addServer({ 'rpc.system.name': 'grpc', 'rpc.method': methodName(path) }, server);
+}
+
+export function addServer(attributes: Attributes, server: Address | undefined): Attributes {
   if (server !== undefined) attributes['server.address'] = server.host;
   if (server?.port !== undefined) attributes['server.port'] = server.port;
   return attributes;

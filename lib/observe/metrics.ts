@@ -24,11 +24,8 @@ function createHistogram(provider: MeterProvider, side: Side): Histogram | undef
   });
 }
 
-export function recordDuration(call: FinishedCall): void {
+export function recordDuration(histogram: Histogram, call: FinishedCall): void {
   // A server has its address from the caller's `:authority`, with which a caller could make endless series.
   const server = call.side === 'client' ? call.server : undefined;
-  durationHistogram(call.side)?.record(
-    call.durationMs / 1000,
-    addEndAttributes(startAttributes(call.method, server), call),
-  );
+  histogram.record(call.durationMs / 1000, addEndAttributes(startAttributes(call.method, server), call));
 }

@@ -12,25 +12,27 @@ import { endSpan, startSpan } from './spans.js';
 
 /** Turns the start and end of one call into a log line, a span and a metric. None can harm the call. */
 export class Observation {
+  requestId: string | undefined;
   sent = 0;
   received = 0;
   private readonly startedAt = performance.now();
   private readonly ignored: boolean;
-  private readonly server: Address | undefined;
+  private server: Address | undefined;
   private ended = false;
   private span: Span | undefined;
   private foreignSpan: Span | undefined;
   private failure: { error: unknown; mustBeSeen: boolean } | undefined;
 
-  /** @param server a server's `:authority`, or a client's target */
   constructor(
     private readonly observer: Observer,
     private readonly method: string,
-    private readonly requestId: string | undefined,
-    server: string | undefined,
   ) {
     this.ignored = observer.ignores(method);
-    this.server = server ? observer.serverAddress(server) : undefined;
+  }
+
+  /** Takes a server's `:authority`, or a client's target. */
+  noteServer(text: string | undefined): void {
+    if (text) this.server = this.observer.serverAddress(text);
   }
 
   /** Starts the call's span, if it is to have one, and returns the trace context for its work. */
@@ -77,8 +79,8 @@ export class Observation {
   private record({ code, details }: StatusObject, peer: string | undefined): boolean {
     const { side, logger, logLevel, metrics } = this.observer;
     const { method, requestId, server, sent, received, span, failure } = this;
-    const measured = metrics && attempt('recording a metric failed', durationHistogram, side) !== undefined;
-    if (logger === undefined && span === undefined && !measured) return false;
+    const histogram = metrics ? attempt('making a histogram failed', durationHistogram, side) : undefined;
+    if (logger === undefined && span === undefined && histogram === undefined) return false;
 
     const durationMs = performance.now() - this.startedAt;
     const error = failure && attempt('reading an error failed', describeError, failure.error);
@@ -96,7 +98,7 @@ export class Observation {
       received,
     };
     if (span !== undefined) attempt('ending a span failed', endSpan, span, call);
-    if (measured) attempt('recording a metric failed', recordDuration, call);
+    if (histogram !== undefined) attempt('recording a metric failed', recordDuration, histogram, call);
     if (logger === undefined) return false;
     return (
       attempt('the logger threw', writeAccessLine, logger, logLevel, call, span ?? this.foreignSpan) ?? false

@@ -9,7 +9,14 @@ import {
   type TracerProvider,
 } from '@opentelemetry/api';
 import { parsePeer, type Address } from '../rpc/address.js';
-import { addEndAttributes, isError, methodName, SCOPE_NAME, startAttributes } from './conventions.js';
+import {
+  addEndAttributes,
+  addServer,
+  isError,
+  methodName,
+  SCOPE_NAME,
+  startAttributes,
+} from './conventions.js';
 import type { FinishedCall, Side } from './finished-call.js';
 
 let cached: { provider: TracerProvider; tracer: Tracer } | undefined;
@@ -28,6 +35,8 @@ export function startSpan(side: Side, method: string, server: Address | undefine
 export function endSpan(span: Span, call: FinishedCall): void {
   if (span.isRecording()) {
     const attributes: Attributes = { 'request.id': call.requestId };
+    // Behind hooks, a client learns its target only after the span has started.
+    if (call.side === 'client') addServer(attributes, call.server);
     if (call.peer !== undefined) {
       const { host, port } = parsePeer(call.peer);
       attributes['network.peer.address'] = host;

@@ -1,4 +1,5 @@
 import { optional } from '../context/options.js';
+import { isThenable } from '../context/promises.js';
 import { warnOnce } from '../context/warnings.js';
 
 /** A list such as `['/pkg.Service/Method', 'grpc.health.v1.Health/*']`, or a test of the method's path. */
@@ -23,8 +24,8 @@ export function compileSelector(
       try {
         const selected: unknown = selector(path);
         // A promise is truthy, and would make every method public.
-        if (!(selected instanceof Promise)) return Boolean(selected);
-        selected.catch(() => undefined);
+        if (!isThenable(selected)) return Boolean(selected);
+        selected.then(undefined, () => undefined);
         warnOnce('a method selector returned a promise; it must return true or false');
       } catch (error) {
         warnOnce('a method selector threw', error);

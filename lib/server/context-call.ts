@@ -6,7 +6,7 @@ import {
   type ServerMethodDefinition,
   type StatusObject,
 } from '@grpc/grpc-js';
-import { context as traceContext, ROOT_CONTEXT, type TextMapGetter } from '@opentelemetry/api';
+import { context as traceContext, propagation, ROOT_CONTEXT, type TextMapGetter } from '@opentelemetry/api';
 import type { RequestIdPolicy } from '../context/request-id.js';
 import { RequestState, type ResponseWriter } from '../context/request-state.js';
 import { captureScope, currentRequest } from '../context/store.js';
@@ -53,16 +53,24 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter {
   protected override begin(headers: Metadata): AsyncResource {
     const { ids, observer } = this.settings;
     const deadline = deadlineMs(this.inner.getDeadline());
+    const [incomingId] = headers.get(ids.header);
+    const requestId = ids.choose(incomingId);
+    // A handler that passes `call.metadata` on must not pass on what was turned down here.
+    if (incomingId !== undefined && incomingId !== requestId) headers.set(ids.header, requestId);
+    if (!ids.trustIncoming) for (const name of propagation.fields()) headers.remove(name);
+
     this.request = new RequestState({
-      requestId: ids.choose(headers.get(ids.header)[0]),
+      requestId,
       requestIdHeader: ids.header,
       method: this.path,
-      peer: formatPeer(this.inner.getConnectionInfo()),
+      peer: formatPeer(this.inner.getConnectionInfo?.() ?? {}),
       deadline: deadline === Infinity ? undefined : deadline,
       response: this,
       report: observer.report,
     });
-    this.observation = new Observation(observer, this.path, this.request.requestId, this.inner.getHost());
+    this.observation = new Observation(observer, this.path);
+    this.observation.requestId = requestId;
+    this.observation.noteServer(this.inner.getHost());
 
     // From the root: the ambient trace is that of whoever started the server.
     let trace = ROOT_CONTEXT;
@@ -124,6 +132,10 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter {
     this.headersRequested = true;
     (this.layers?.at(-1) ?? this).sendMetadata(new Metadata());
     return true;
+  }
+
+  isAnswered(): boolean {
+    return this.handler?.hasAnswered === true;
   }
 
   private stage(block: Block, key: string, values: readonly MetadataValue[]): boolean {

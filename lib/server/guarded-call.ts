@@ -35,6 +35,7 @@ export interface Layer {
 export const DEFAULT_MAX_METADATA_BYTES = 7168;
 /** 1 KiB, less the entries that grpc-js and Node.js add: `:status`, `content-type`, `date` and the status. */
 const BLOCK_ALLOWANCE = 1024 - 262;
+const MAX_PROBLEMS_REPORTED = 5;
 const NOTHING_STAGED = new StagedMetadata(DEFAULT_MAX_METADATA_BYTES);
 
 const GUARD = Symbol.for('grpc-request-context.server-call.v1');
@@ -43,12 +44,19 @@ interface HasRecorder {
   getMetricsRecorder?(): object;
 }
 
-/**
- * Finds the guard of an intercepting call or of a handler's call object. The metrics recorder is the one
- * object that both expose and that belongs to a single call. The ambient store could be another request's.
- */
+/** The one object that belongs to a single call, and that interceptors and handlers can all reach. */
+function recorderOf(call: HasRecorder): { [GUARD]?: GuardedCall } {
+  try {
+    return call.getMetricsRecorder?.() ?? {};
+  } catch {
+    // An interceptor built on a copy of grpc-js before 1.14 does not pass it on.
+    return {};
+  }
+}
+
+/** Finds the guard of an intercepting call or a handler's call object. The ambient store may be another's. */
 export function guardOf(call: HasRecorder): GuardedCall | undefined {
-  return (call.getMetricsRecorder?.() as { [GUARD]?: GuardedCall } | undefined)?.[GUARD];
+  return recorderOf(call)[GUARD];
 }
 
 /**
@@ -62,6 +70,8 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
   status: StatusObject | undefined;
   /** Something other than the handler is ending the call. */
   interrupted = false;
+  /** Set by `wrapService`. */
+  handler: { readonly hasAnswered: boolean } | undefined;
   protected headersSent = false;
   protected layers: Layer[] | undefined;
   private resource: AsyncResource | undefined;
@@ -81,7 +91,7 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
    * closed before it came, and a later interceptor may take its time or never start at all.
    */
   open(): this {
-    (this.inner.getMetricsRecorder() as { [GUARD]?: GuardedCall })[GUARD] = this;
+    recorderOf(this.inner)[GUARD] = this;
     tapStatus(this.inner, this);
     this.inner.start(this);
     return this;
@@ -121,6 +131,13 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
     return toStatusError(error);
   }
 
+  /** Ends the call from here, past the later interceptor or listener that threw and may now be stuck. */
+  abandon(error: unknown): void {
+    const status = this.statusFor(error);
+    this.interrupted = true;
+    this.sendStatus(status);
+  }
+
   noteError(error: unknown, mustBeSeen: boolean): void {
     if (mustBeSeen) warn(`unexpected error in ${this.path}`, error);
   }
@@ -138,7 +155,7 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
   }
 
   onReceiveMetadata(metadata: Metadata): void {
-    this.resource = this.begin(metadata);
+    this.resource = this.begin?.(metadata) ?? capture();
     this.heldHeaders = metadata;
     if (this.listener !== undefined) this.start(this.listener);
   }
@@ -190,10 +207,7 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
   }
 
   /** Makes the context that all of the call's events run in. */
-  protected begin(headers: Metadata): AsyncResource;
-  protected begin(): AsyncResource {
-    return capture();
-  }
+  protected begin?(headers: Metadata): AsyncResource;
 
   protected end(status: StatusObject): void {
     this.deliver(this.listener?.onCancel, undefined);
@@ -206,17 +220,16 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
       if (this.resource === undefined) event.call(this.listener, value);
       else this.resource.runInAsyncScope(event, this.listener, value);
     } catch (error) {
-      const status = this.statusFor(error);
-      this.interrupted = true;
-      this.sendStatus(status);
+      this.abandon(error);
     }
   }
 
   private block(staged: Entries | undefined, own: unknown): MetadataBlock {
     const block = new MetadataBlock(this.request, staged, own);
-    if (block.problem !== undefined) {
+    if (block.problems !== undefined) {
+      const problems = block.problems.slice(0, MAX_PROBLEMS_REPORTED).join('. ');
       const report = this.request?.report ?? warn;
-      this.run(() => report(`left out of the response to ${this.path}: ${block.problem}`));
+      this.run(() => report(`left out of the response to ${this.path}: ${problems}`));
     }
     return block;
   }

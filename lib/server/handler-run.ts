@@ -42,26 +42,37 @@ export class HandlerRun {
   ) {
     this.guard = guardOf(call);
     this.resource = this.guard?.capture() ?? capture();
+    if (this.guard !== undefined) this.guard.handler = this;
     call[RUN] = this;
     call.emit = emitBound;
     if (call instanceof Readable) call[Symbol.asyncIterator] = iterateWithoutDestroying;
   }
 
+  get hasAnswered(): boolean {
+    return this.responded || this.call.writableEnded;
+  }
+
   /** Returns a promise, which never rejects, if the handler does. */
   start(handler: Handler, self: object): unknown {
-    const respond: Respond | undefined =
-      this.respond &&
-      ((error, ...rest) => {
-        if (this.responded) return;
-        this.responded = true;
-        this.notePassedError(error);
-        this.respond?.(error, ...rest);
-      });
+    const respond: Respond | undefined = this.respond && ((...answer) => this.answer(answer));
     try {
       const result = this.resource.runInAsyncScope(handler, self, this.call, respond);
       return isThenable(result) ? result.then(undefined, (error) => this.fail(error)) : result;
     } catch (error) {
       return this.fail(error);
+    }
+  }
+
+  private answer(answer: Parameters<Respond>): void {
+    if (this.responded) return;
+    this.notePassedError(answer[0]);
+    try {
+      this.responded = true;
+      this.respond?.(...answer);
+    } catch (error) {
+      // grpc-js throws on `callback('text')`, for one.
+      this.responded = false;
+      this.fail(error);
     }
   }
 

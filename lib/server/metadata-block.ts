@@ -18,7 +18,7 @@ export class MetadataBlock {
   readonly metadata = new Metadata();
   bytes = 0;
   /** Why some of the handler's own entries are missing. */
-  problem: string | undefined;
+  problems: string[] | undefined;
   private count = 0;
 
   constructor(request: RequestState | undefined, staged: Entries | undefined, own: unknown) {
@@ -42,11 +42,7 @@ export class MetadataBlock {
       valuesProblem(key, values) ??
       this.sizeProblem(key, values as MetadataValue[]);
     if (problem === undefined) this.add(key, values as MetadataValue[]);
-    else
-      this.problem = `${this.problem === undefined ? '' : `${this.problem}. `}${quote(key)} ${problem}`.slice(
-        0,
-        1000,
-      );
+    else (this.problems ??= []).push(`${quote(key)} ${problem}`);
   }
 
   private sizeProblem(key: string, values: readonly MetadataValue[]): string | undefined {

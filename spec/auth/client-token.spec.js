@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import grpc from '@grpc/grpc-js';
 import { expect } from 'chai';
 import {
   clientContextInterceptor,
@@ -268,6 +269,31 @@ describe('clientAuthInterceptor', () => {
     moveClock(600_000);
     await call();
     expect(attempts).to.eql(['t1', 't1', 't1', 't2', 't3']);
+  });
+
+  it('passes on a challenge that comes during a renewal which gives the same token', async () => {
+    const renewal = deferred();
+    let accepted = 'old';
+    const old = { token: 'old', expiresAt: Date.now() + 600_000 };
+    const { call, asked, finished } = await startFlow({
+      getToken: ({ challenge }) => (challenge ? 'good' : asked.length === 1 ? old : renewal),
+      verify: (token) => token === accepted,
+    });
+    await call();
+    moveClock(570_000);
+    accepted = 'good';
+    const pending = call();
+    await finished.reach(2);
+    await call('unary', { headers: { authorization: 'Bearer good' } });
+    renewal.resolve(old);
+    expect([(await pending).code, asked]).to.eql([Code.OK, [undefined, undefined, URL]]);
+  });
+
+  itForKinds("keeps a later interceptor's in-place edit, once, on a repeated call", async (kind) => {
+    const sendMessage = (message, next) => next(Object.assign(message, { text: `${message.text}!` }));
+    const editing = (options, nextCall) => new grpc.InterceptingCall(nextCall(options), { sendMessage });
+    const auth = clientAuthInterceptor({ getToken: ({ challenge }) => (challenge ? 'good' : 'old') });
+    expect((await (await startFlow()).call(kind, { interceptors: [auth, editing] })).texts).to.eql(['hi!']);
   });
 
   it('lets getToken log in through the same client', async () => {

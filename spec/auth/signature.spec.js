@@ -8,6 +8,7 @@ import {
 } from 'node:crypto';
 import grpc from '@grpc/grpc-js';
 import { expect } from 'chai';
+import { defineClientInterceptor } from 'grpc-request-context';
 import {
   clientAuthInterceptor,
   clientSignatureInterceptor,
@@ -175,6 +176,12 @@ describe('signed requests', () => {
       [...requests, 'end'],
       'The bearer token is not valid',
     ]);
+  });
+
+  it('stay signed through async hooks after the signer', async () => {
+    const { call } = await startSigned();
+    const observing = defineClientInterceptor(() => ({ async onRequestMessage() {} }));
+    expect((await call('bidi', { interceptors: [signer(), observing] })).code).to.equal(Code.OK);
   });
 
   itForKinds('are not needed in public methods', async (kind) => {

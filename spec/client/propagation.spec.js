@@ -5,6 +5,7 @@ import {
   getRequestId,
   onRequestEnd,
   runDetached,
+  wrapService,
 } from 'grpc-request-context';
 import { countAlive } from '../support/gc.js';
 import {
@@ -21,13 +22,13 @@ import {
 } from '../support/harness.js';
 
 /** A front server whose `handle` gets `child(kind, options)`, which calls a backend. */
-async function twoHops(handle, { backend: work = () => {}, ...options } = {}) {
+async function twoHops(handle, { backend: work = () => {}, wrap = (same) => same, ...options } = {}) {
   const arrivals = recorder();
   const backend = await start(
     echoing((exchange) => (arrivals.add(getContext()), work(exchange))),
     { client: [clientContextInterceptor(options)] },
   );
-  const front = await start(handlers((exchange) => handle({ ...exchange, child: backend.call })));
+  const front = await start(wrap(handlers((exchange) => handle({ ...exchange, child: backend.call }))));
   return { call: front.call, front, backend, arrivals };
 }
 
@@ -150,15 +151,22 @@ describe('a cancel', () => {
 describe('after an answer', () => {
   const moments = {
     'in the same tick as a single response': ['unary', (child, reply) => (reply(), child())],
+    'in the same tick as the end of a wrapped stream': [
+      'bidi',
+      (child, reply) => (reply(), child()),
+      wrapService,
+    ],
     'after a stream has ended': [
       'bidi',
       (child, reply) => new Promise((resolve) => (onRequestEnd(() => resolve(child())), reply())),
     ],
   };
-  for (const [title, [kind, run]] of Object.entries(moments)) {
+  for (const [title, [kind, run, wrap]] of Object.entries(moments)) {
     it(`a call started ${title} has the ID but no deadline`, async () => {
       const result = deferred();
-      const { call, arrivals } = await twoHops(({ child, reply }) => run(child, reply).then(result.resolve));
+      const { call, arrivals } = await twoHops(({ child, reply }) => run(child, reply).then(result.resolve), {
+        wrap,
+      });
       await call(kind, { headers: { 'x-request-id': 'a' }, deadline: Date.now() + MINUTE });
       expect((await result).code).to.equal(Code.OK);
       expect(arrivals[0]).to.include({ requestId: 'a', deadline: undefined });

@@ -63,6 +63,15 @@ describe('waitForHeaders and waitForStatus', () => {
     expect((await rejection(stream.toArray())).code).to.equal(Code.NOT_FOUND);
   });
 
+  it('tell a late reader that uses events of the failure too', async () => {
+    const stream = (await start(failing)).client.serverStream({});
+    await waitForStatus(stream);
+    await nextTurn();
+    expect(
+      (await new Promise((resolve) => stream.resume().on('error', resolve).on('end', resolve))).code,
+    ).to.equal(Code.NOT_FOUND);
+  });
+
   it('answer for a call that has ended, behind one of our interceptors', async () => {
     const pending = (await start(echoing(), { client: [clientContextInterceptor()] })).call();
     const { headers } = await pending;

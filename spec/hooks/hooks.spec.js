@@ -12,6 +12,7 @@ import {
   sendHeaders,
   setHeader,
   StatusError,
+  wrapService,
 } from 'grpc-request-context';
 import {
   captureLogs,
@@ -249,18 +250,38 @@ for (const [side, startHooked] of Object.entries(sides)) {
       });
     }
 
-    it('lose no message that came before a failure', async () => {
-      const implementation = handlers(
-        ({ call, fail }) => (
-          notes('a', 'b', 'c').map((note) => call.write(note)),
-          fail({ code: Code.ABORTED })
-        ),
-      );
-      const { call } = await startHooked(
-        [() => ({ onResponseHeaders: () => sleep(30), onResponseMessage: () => nextTurn() })],
-        implementation,
-      );
-      expect(await call('serverStream')).to.deep.include({ code: Code.ABORTED, texts: ['a', 'b', 'c'] });
+    for (const code of [Code.ABORTED, Code.CANCELLED, Code.DEADLINE_EXCEEDED])
+      it(`lose no message that came before ${Code[code]}`, async () => {
+        const implementation = handlers(
+          ({ call, fail }) => (notes('a', 'b', 'c').map((note) => call.write(note)), fail({ code })),
+        );
+        const { call } = await startHooked(
+          [() => ({ onResponseHeaders: () => sleep(30), onResponseMessage: () => nextTurn() })],
+          implementation,
+          { context: false },
+        );
+        expect(await call('serverStream')).to.deep.include({ code, texts: ['a', 'b', 'c'] });
+      });
+
+    it("fail only their call when someone else's interceptor throws after they have waited", async () => {
+      const broken = () => JSON.parse('');
+      const hooks = () => ({ onRequestHeaders: () => nextTurn(), onResponseHeaders: () => nextTurn() });
+      const setup = {
+        server: {
+          after: [
+            (_, call) => new grpc.ServerInterceptingCall(call, { sendMetadata: broken }),
+            defineServerInterceptor(hooks),
+          ],
+        },
+        client: {
+          client: [
+            clientContextInterceptor({ logger: captureLogs().logger }),
+            defineClientInterceptor(hooks),
+            (options, nextCall) => new grpc.InterceptingCall(nextCall(options), { start: broken }),
+          ],
+        },
+      };
+      expect((await (await start(echoing(), setup[side])).call()).code).to.equal(Code.INTERNAL);
     });
 
     it('refuse a factory that is no function', () => {
@@ -279,6 +300,35 @@ describe('server hooks', () => {
       );
       expect((await call('serverStream')).headers.get('x-hook')).to.eql(['1']);
     }
+  });
+
+  it('send each value of a reused response object as it was when given', async () => {
+    const shared = { labels: {} };
+    const implementation = handlers(
+      ({ call, reply }) => ((shared.labels.for = call.request.text), reply(shared)),
+    );
+    const all = recorder();
+    const { call } = await sides.server(
+      [() => ({ onResponseMessage: () => (all.add(), all.reach(3)) })],
+      implementation,
+    );
+    const results = await Promise.all(
+      notes('a', 'b', 'c').map((note) => call('unary', { requests: [note] })),
+    );
+    expect(results.map(({ messages }) => messages[0].labels.for)).to.eql(['a', 'b', 'c']);
+  });
+
+  it('work beside an interceptor from a grpc-js with no metrics recorder', async () => {
+    const old = (_, call) =>
+      Object.assign(new grpc.ServerInterceptingCall(call), {
+        getMetricsRecorder: undefined,
+        getConnectionInfo: undefined,
+      });
+    const { call } = await start(wrapService(echoing()), {
+      before: [old],
+      after: [old, defineServerInterceptor(() => ({}))],
+    });
+    expect((await call()).texts).to.eql(['hi']);
   });
 
   it('all see a status made by grpc-js, without the context interceptor', async () => {
@@ -370,6 +420,42 @@ describe('client hooks', () => {
   itForKinds('report a request that cannot be serialized', async (kind) => {
     const { code, details } = await (await sides.client([slow])).call(kind, { requests: [[]] });
     expect([code, details.includes('serialization failure')]).to.eql([Code.INTERNAL, true]);
+  });
+
+  it('see each value of a reused request object as it was when written', async () => {
+    const seen = [];
+    const { call } = await sides.client([
+      slow,
+      () => ({ onRequestMessage: async ({ labels }) => seen.push(labels.n) }),
+    ]);
+    const request = { labels: {} };
+    await Promise.all(
+      ['1', '2', '3'].map((n) => ((request.labels.n = n), call('unary', { requests: [request] }))),
+    );
+    expect(seen).to.eql(['1', '2', '3']);
+  });
+
+  it('send a reused instance of a class, which cannot be copied, as it was when written', async () => {
+    const { call } = await sides.client([slow, slow]);
+    const request = new (class Note {})();
+    const results = await Promise.all(
+      ['1', '2', '3'].map((text) => call('unary', { requests: [Object.assign(request, { text })] })),
+    );
+    expect(results.map(({ texts }) => texts[0])).to.eql(['1', '2', '3']);
+  });
+
+  itForKinds('end as UNAVAILABLE when the client is closed while one waits', async (kind) => {
+    const { call, client } = await sides.client([slow]);
+    const pending = call(kind);
+    client.close();
+    expect((await pending).code).to.equal(Code.UNAVAILABLE);
+  });
+
+  it('all see the end of a call that the first refused', async () => {
+    const ends = [];
+    const onEnd = ({ code }) => ends.push(code);
+    await (await sides.client([() => ({ onRequestHeaders: refuse, onEnd }), () => ({ onEnd })])).call();
+    expect(ends).to.eql([Code.PERMISSION_DENIED, Code.PERMISSION_DENIED]);
   });
 
   it('check the headers of an OK that had none, but not those of a failure', async () => {

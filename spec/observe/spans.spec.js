@@ -3,6 +3,7 @@ import * as names from '@opentelemetry/semantic-conventions';
 import { expect } from 'chai';
 import {
   clientContextInterceptor,
+  defineClientInterceptor,
   getContext,
   httpContextMiddleware,
   logBindings,
@@ -123,6 +124,17 @@ describe('spans', () => {
       expect(statusOf(SpanKind.SERVER)[0]).to.be.oneOf(['CANCELLED', Code[code]]).and.not.equal('OK');
     });
   }
+
+  it('name the server behind hooks that wait', async () => {
+    const { spans } = startSdk();
+    const waiting = defineClientInterceptor(() => ({ async onRequestHeaders() {} }));
+    const { call, port } = await start(echoing(), { client: [clientContextInterceptor(), waiting, waiting] });
+    await call();
+    expect(ofKind(spans, SpanKind.CLIENT)[0].attributes).to.include({
+      'server.address': '127.0.0.1',
+      'server.port': port,
+    });
+  });
 
   it('record an unexpected error with its stack', async () => {
     const { spans } = startSdk();

@@ -208,6 +208,21 @@ describe('the server context', () => {
     expect(await seen).to.equal('own');
   });
 
+  it('holds no call after a cancel, though the signal has been read', async () => {
+    let held, context;
+    const { call, accessLine } = await start(
+      handlers(({ call }) => {
+        [held, context] = [new WeakRef(call), getContext()];
+        context.signal.throwIfAborted();
+        call.sendMetadata(new grpc.Metadata());
+      }),
+    );
+    const pending = call();
+    pending.call.on('metadata', () => pending.call.cancel());
+    await accessLine();
+    expect([await countAlive([held]), context.signal.aborted]).to.eql([0, true]);
+  });
+
   itForKinds(
     'holds no call, message or metadata after the end, though late work keeps the context',
     async (kind) => {

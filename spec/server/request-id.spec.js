@@ -38,6 +38,17 @@ describe('the request ID', () => {
     expect(await idFor('theirs', { trustIncoming: false, generateRequestId: () => 'ours' })).to.equal('ours');
   });
 
+  it('replaces one that was turned down in call.metadata, which handlers often pass on', async () => {
+    let forwarded;
+    const { call } = await start(
+      echoing(({ call }) => (forwarded = call.metadata.get('x-request-id'))),
+      { context: { trustIncoming: false } },
+    );
+    expect(
+      (await call('unary', { headers: { 'x-request-id': 'theirs' } })).trailers.get('x-request-id'),
+    ).to.eql(forwarded);
+  });
+
   it('falls back to a UUID when the generator is broken', async () => {
     expect(await idFor([], { generateRequestId: () => 'a\nb' })).to.match(UUID);
     expect(await idFor([], { generateRequestId: () => JSON.parse('') })).to.match(UUID);

@@ -67,6 +67,11 @@ describe('wrapService', () => {
     },
   );
 
+  it('ends a call whose handler passes grpc-js something that it throws on', async () => {
+    const { call } = await startWrapped(({ callback }) => setImmediate(callback, 'not found'));
+    expect((await call()).code).to.equal(Code.INTERNAL);
+  });
+
   it('delivers the messages written before a throw', async () => {
     const { call } = await startWrapped(({ call }) => {
       for (const note of notes('a', 'b')) call.write(note);

@@ -5,11 +5,11 @@ import {
   type NextCall,
   type StatusObject,
 } from '@grpc/grpc-js';
-import { BoundClientCall, type InnerCall, type WriteContext } from '../../client/bound-call.js';
+import { BoundClientCall, type WriteContext } from '../../client/bound-call.js';
 import { OrderedClientCall } from '../../hooks/ordered-client-call.js';
 import { RequestBytes } from '../../hooks/request-bytes.js';
 import { StatusError } from '../../rpc/status-error.js';
-import { makeStatus } from '../../rpc/status.js';
+
 import { ReplayBuffer } from './replay-buffer.js';
 import type { Token, TokenCache } from './token-cache.js';
 
@@ -21,7 +21,6 @@ export interface AuthSettings {
 
 /** One call for the caller, made of one or two attempts. Each waits for its token in a hook. */
 export class AuthorizedCall extends BoundClientCall {
-  protected inner: InnerCall;
   private readonly requests: ReplayBuffer;
   /** The request headers, unless they bring an `authorization` of the caller's own. */
   private headers: Metadata | undefined;
@@ -31,24 +30,20 @@ export class AuthorizedCall extends BoundClientCall {
 
   constructor(
     options: InterceptorOptions,
-    private readonly makeCall: NextCall,
+    nextCall: NextCall,
     private readonly settings: AuthSettings,
   ) {
-    super(options);
+    const hooks = { onRequestHeaders: (headers: Metadata) => this.awaitToken(headers) };
+    super(options, () => new OrderedClientCall(options, nextCall, { hooks }));
     const maxBytes = this.method.requestStream ? settings.maxReplayBytes : Infinity;
     this.requests = new ReplayBuffer(new RequestBytes(this.method), maxBytes);
-    this.inner = this.makeAttempt();
   }
 
-  private makeAttempt(): InnerCall {
-    const onRequestHeaders = (headers: Metadata): unknown => {
-      if (this.headers === undefined) return undefined;
-      const token = this.settings.tokens.get();
-      return token instanceof Promise
-        ? token.then((fresh) => this.authorize(headers, fresh))
-        : this.authorize(headers, token);
-    };
-    return new OrderedClientCall(this.options, this.makeCall, { hooks: { onRequestHeaders } });
+  private awaitToken(headers: Metadata): Promise<void> | void {
+    if (this.headers === undefined) return;
+    const token = this.settings.tokens.get();
+    if (token instanceof Promise) return token.then((fresh) => this.authorize(headers, fresh));
+    this.authorize(headers, token);
   }
 
   private authorize(headers: Metadata, token: Token | undefined): void {
@@ -98,13 +93,8 @@ export class AuthorizedCall extends BoundClientCall {
     if (!this.requests.isWhole || this.messageDelivered) return this.finish(status);
 
     this.refusal = status;
-    try {
-      this.inner = this.resource.runInAsyncScope(this.makeAttempt, this);
-    } catch {
-      // grpc-js throws here when the client has been closed.
-      return this.finish(makeStatus(Code.UNAVAILABLE, 'The call could not be repeated with a new token'));
-    }
-    this.startAttempt(headers);
+    this.madeInner = undefined;
+    this.resource.runInAsyncScope(this.startAttempt, this, headers);
     this.requests.forget();
   }
 

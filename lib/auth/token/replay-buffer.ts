@@ -1,10 +1,9 @@
 import type { InnerCall, WriteContext } from '../../client/bound-call.js';
-import type { RequestBytes } from '../../hooks/request-bytes.js';
+import type { HeldRequest, RequestBytes } from '../../hooks/request-bytes.js';
+import { snapshot } from '../../hooks/snapshot.js';
 
-interface Write {
+interface Write extends HeldRequest {
   readonly context: WriteContext;
-  readonly message: unknown;
-  readonly bytes: Buffer | undefined;
 }
 
 /** What an empty or tiny message counts for, so that their number is bounded too. */
@@ -31,10 +30,12 @@ export class ReplayBuffer {
   }
 
   add(context: WriteContext, message: unknown): void {
-    const bytes = this.bytes.take(message);
-    this.writes.push({ context, message, bytes });
-    this.size += Math.max(bytes?.length ?? 0, MIN_MESSAGE_BYTES);
-    if (this.size > this.maxBytes) this.isWhole = false;
+    const request = this.bytes.hold(message);
+    this.writes.push({ ...request, context });
+    if (this.isWhole && this.maxBytes !== Infinity) {
+      this.size += Math.max((request.bytes ?? this.bytes.take(message))?.length ?? 0, MIN_MESSAGE_BYTES);
+      this.isWhole = this.size <= this.maxBytes;
+    }
     this.pump();
   }
 
@@ -52,7 +53,7 @@ export class ReplayBuffer {
   clear(): void {
     this.feed = undefined;
     this.writes.length = 0;
-    this.bytes.clear();
+    this.bytes.pin(undefined);
   }
 
   private pump(): void {
@@ -68,16 +69,17 @@ export class ReplayBuffer {
         write.context.callback?.();
         this.pump();
       };
-      this.bytes.pin(write.message, write.bytes);
-      feed.attempt.sendMessageWithContext({ ...write.context, callback }, write.message);
+      // A later interceptor may edit what it gets, and must not find its edit there on the next attempt.
+      const message = this.isWhole ? snapshot(write.message).message : write.message;
+      this.bytes.pin({ message, bytes: write.bytes });
+      feed.attempt.sendMessageWithContext({ ...write.context, callback }, message);
     }
     if (this.closed && !feed.closed && feed.next === this.writes.length) {
       feed.closed = true;
       feed.attempt.halfClose();
     }
-    if (!this.isWhole && (feed.next === this.writes.length || feed.next > 1024)) {
-      this.writes.splice(0, feed.next);
-      feed.next = 0;
+    if (!this.isWhole && feed.next === this.writes.length) {
+      this.writes.length = feed.next = 0;
     }
   }
 }

@@ -31,8 +31,8 @@ const DROP_AHEAD_MS = 5_000;
 export class TokenCache {
   private token: Token | undefined;
   private refresh: Refresh | undefined;
-  /** The trailers of a refusal that no refresh has been told of yet. */
-  private challenge: Metadata | undefined;
+  /** A refusal that no refresh has been told of yet. */
+  private refusal: { challenge: Metadata; header: string | undefined } | undefined;
 
   constructor(
     private readonly getToken: GetToken,
@@ -57,26 +57,28 @@ export class TokenCache {
   refuse(used: Token | undefined, challenge: Metadata): void {
     if (this.token !== undefined && this.token !== used) return;
     this.token = undefined;
-    if (this.refresh?.challenge === undefined) this.challenge = challenge;
+    if (this.refresh?.challenge === undefined) this.refusal = { challenge, header: used?.header };
   }
 
   private join(): Promise<Token | undefined> {
     if (this.refresh?.result !== undefined) return this.refresh.result;
-    const refresh: Refresh = (this.refresh = { challenge: this.challenge });
-    this.challenge = undefined;
+    const refresh: Refresh = (this.refresh = { challenge: this.refusal?.challenge });
+    this.refusal = undefined;
     return (refresh.result = runOutsideRequests(() => this.run(refresh), refresh));
   }
 
   private async run({ challenge }: Refresh): Promise<Token | undefined> {
+    let token: Token | undefined;
     try {
-      this.token = toToken(await this.ask(challenge));
+      token = toToken(await this.ask(challenge));
     } finally {
       this.refresh = undefined;
     }
-    // A refusal came while `getToken` was being asked without one.
-    if (this.token === undefined && this.challenge !== undefined) return this.join();
-    this.challenge = undefined;
-    return this.token;
+    // A refusal came while `getToken` was being asked without one, and it had nothing new to offer.
+    if (this.refusal !== undefined && (token === undefined || token.header === this.refusal.header))
+      return this.join();
+    this.refusal = undefined;
+    return (this.token = token);
   }
 
   private ask(challenge: Metadata | undefined): Promise<unknown> {

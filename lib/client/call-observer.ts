@@ -1,0 +1,19 @@
+import type { InterceptorOptions } from '@grpc/grpc-js';
+import { warn } from '../context/warnings.js';
+
+/** The context interceptor's call, as our later interceptors find it in the call's options. */
+export interface CallObserver {
+  noteError(error: unknown): void;
+  /** Takes what `getPeer()` gives for a call that has not started, which is the channel's target. */
+  noteTarget(target: string): void;
+}
+
+export const OBSERVER = Symbol.for('grpc-request-context.client-call.v1');
+export type ObservedOptions = InterceptorOptions & { [OBSERVER]?: CallObserver };
+
+/** Sends an error to the call's access line and span, or else to a process warning. */
+export function noteClientError(options: ObservedOptions, error: unknown): void {
+  const observer = options[OBSERVER];
+  if (observer === undefined) warn(`unexpected error in ${options.method_definition.path}`, error);
+  else observer.noteError(error);
+}
