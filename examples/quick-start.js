@@ -1,36 +1,21 @@
 import grpc from '@grpc/grpc-js';
-import {
-  addLogFields,
-  logBindings,
-  serverContextInterceptor,
-  setTrailer,
-  waitForStatus,
-  wrapService,
-} from 'grpc-request-context';
+import { loadSync } from '@grpc/proto-loader';
+import { logBindings, serverContextInterceptor, setTrailer, wrapService } from 'grpc-request-context';
 import pino from 'pino';
-import { connect, listen, Orders, stop } from './shop.js';
 
+const { Orders } = grpc.loadPackageDefinition(loadSync('protos/shop.proto')).shop;
 const logger = pino({ mixin: logBindings, base: null, timestamp: false });
-const server = new grpc.Server({ interceptors: [serverContextInterceptor({ logger })] });
 
-async function reserve(sku) {
-  addLogFields({ sku }); // no call or context is passed down
-  logger.info('reserving');
+async function placeOrder(call, callback) {
+  logger.info('placing the order'); // these two work at any depth, with nothing passed down
   setTrailer('x-warehouse', 'north');
+  callback(null, { id: 'order-1' });
 }
 
-const handlers = wrapService({
-  async placeOrder(call, callback) {
-    await reserve(call.request.sku);
-    callback(null, { id: 'order-1' });
-  },
+const server = new grpc.Server({ interceptors: [serverContextInterceptor({ logger })] });
+server.addService(Orders.service, wrapService({ placeOrder }));
+server.bindAsync('127.0.0.1:0', grpc.ServerCredentials.createInsecure(), (_, port) => {
+  const client = new Orders(`127.0.0.1:${port}`, grpc.credentials.createInsecure());
+  const call = client.placeOrder({ sku: 'tea' }, () => server.tryShutdown(() => {}));
+  call.on('status', ({ metadata }) => console.log('trailers:', JSON.stringify(metadata.getMap())));
 });
-server.addService(Orders.service, handlers);
-
-const client = connect(Orders, await listen(server));
-const headers = new grpc.Metadata();
-headers.set('x-request-id', 'req-42');
-const { metadata } = await waitForStatus(client.placeOrder({ sku: 'tea' }, headers, () => {}));
-client.close();
-await stop(server);
-console.log('trailers:', metadata.getMap());

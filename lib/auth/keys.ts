@@ -3,11 +3,13 @@ import type { KeyInput } from 'jose';
 import { isRecord, optional } from '../context/options.js';
 
 export function isKey(value: unknown): value is KeyInput {
-  if (value instanceof Uint8Array) return value.length > 0;
+  // A PEM file's bytes would pass for an HMAC secret, which for a public key everyone knows.
+  if (value instanceof Uint8Array) return value.length > 0 && !Buffer.from(value).includes('-----BEGIN');
   return isRecord(value) && (typeof value.kty === 'string' || typeof value.type === 'string');
 }
 
-export const KEY_FORMS = 'a CryptoKey, a KeyObject, a JWK, or a secret as a non-empty Buffer';
+export const KEY_FORMS =
+  'a CryptoKey, a JWK, a KeyObject (read PEM with createPublicKey or createPrivateKey), or a secret as a Buffer';
 export const aKey = optional(KEY_FORMS, isKey);
 
 const HMAC_HASHES = new Map([
@@ -15,6 +17,16 @@ const HMAC_HASHES = new Map([
   ['HS384', 'SHA-384'],
   ['HS512', 'SHA-512'],
 ]);
+
+/** Throws unless a secret goes with an HMAC algorithm, and any other key with another. */
+export function checkKeySuits(owner: string, key: KeyInput, algorithm: string): void {
+  const { type, kty } = key as { type?: string; kty?: string };
+  const isSecret = key instanceof Uint8Array || type === 'secret' || kty === 'oct';
+  if (isSecret === HMAC_HASHES.has(algorithm)) return;
+  throw new TypeError(
+    `${owner}: option "algorithm" is ${algorithm}, which does not suit ${isSecret ? 'a secret' : 'a key pair'}`,
+  );
+}
 
 // One entry for each live key and HMAC algorithm.
 const imported = new WeakMap<object, Map<string, Promise<KeyInput>>>();

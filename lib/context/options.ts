@@ -45,6 +45,10 @@ export function checkOptions<T extends object>(
   rules: Record<keyof T, Rule>,
 ): void {
   checkArgument(owner, 'options', options, aRecord);
+  // These are what grpc-js passes to an interceptor.
+  if ('method_definition' in options || 'requestDeserialize' in options) {
+    throw new TypeError(`${owner} makes an interceptor; put ${owner}() in the list, with the parentheses`);
+  }
   for (const name of Object.keys(options)) {
     if (!Object.hasOwn(rules, name)) {
       throw new TypeError(`${owner}: unknown option ${quote(name)}; use ${Object.keys(rules).join(', ')}`);

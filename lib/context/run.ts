@@ -1,5 +1,5 @@
 import { context as traceContext, ROOT_CONTEXT, type Context } from '@opentelemetry/api';
-import { aFunction, aRecord, checkArgument, checkOptions } from './options.js';
+import { aFunction, checkArgument, checkOptions, hasMethods, isRecord, optional } from './options.js';
 import { isThenable } from './promises.js';
 import { anIdHeader, aRequestId, RequestIdPolicy } from './request-id.js';
 import { RequestState } from './request-state.js';
@@ -15,6 +15,11 @@ export interface RunWithContextOptions {
   requestIdHeader?: string;
 }
 
+const someHeaders = optional(
+  'a plain object, such as metadata.getMap() gives',
+  (value) => isRecord(value) && !hasMethods(value, 'get'),
+);
+
 /**
  * Runs `fn` as a new request, for a job, a queue message or a test. It inherits nothing from a surrounding
  * request, and ends when `fn` returns or its promise settles.
@@ -22,7 +27,7 @@ export interface RunWithContextOptions {
 export function runWithContext<T>(options: RunWithContextOptions, fn: () => T): T {
   checkOptions('runWithContext', options, {
     requestId: aRequestId,
-    headers: aRecord,
+    headers: someHeaders,
     requestIdHeader: anIdHeader,
   });
   checkArgument('runWithContext', 'fn', fn, aFunction);

@@ -49,7 +49,7 @@ export function makeHooks(factory: HookFactory, info: CallInfo): CallHooks | und
   try {
     const hooks: unknown = factory(info);
     if (!hooks) return undefined;
-    if (typeof hooks === 'object' && !isThenable(hooks)) return hooks;
+    if (typeof hooks === 'object' && !isThenable(hooks)) return checkNames(hooks);
     if (isThenable(hooks)) hooks.then(undefined, () => undefined);
     throw new TypeError(
       'a hook factory must return hooks or undefined at once; wait in onRequestHeaders instead',
@@ -57,6 +57,21 @@ export function makeHooks(factory: HookFactory, info: CallInfo): CallHooks | und
   } catch (error) {
     return failWith(error);
   }
+}
+
+const HOOK_NAMES = [
+  'onRequestHeaders',
+  'onRequestMessage',
+  'onResponseHeaders',
+  'onResponseMessage',
+  'onEnd',
+];
+
+/** A misspelt hook would be a check that never runs. */
+function checkNames(hooks: object): CallHooks {
+  const unknown = Object.keys(hooks).find((name) => /^on[A-Z]/.test(name) && !HOOK_NAMES.includes(name));
+  if (unknown === undefined) return hooks;
+  throw new TypeError(`there is no hook ${unknown}; use ${HOOK_NAMES.join(', ')}`);
 }
 
 /** Each `onEnd` gets trailers of its own, so that it can only observe. */

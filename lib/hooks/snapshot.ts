@@ -22,6 +22,7 @@ export function snapshot(original: unknown): Snapshot {
     if (Array.isArray(value)) return value.map((item) => copy(item, depth + 1));
     if (Buffer.isBuffer(value)) return Buffer.from(value);
     if (value instanceof Uint8Array) return value.slice();
+    if (prototype === Date.prototype) return new Date(value as Date);
     // A 64-bit integer from protobufjs never changes.
     if (!('__isLong__' in value)) isExact = false;
     return value;

@@ -15,7 +15,7 @@ export function describeError(error: unknown, depth = 0): ErrorDescription {
   if (typeof error !== 'object' || error === null) {
     return Object.assign(description, { type: typeof error, message: String(error) });
   }
-  const { name, message, code, stack, cause } = error as Record<string, unknown>;
+  const { name, details, message = details, code, stack, cause } = error as Record<string, unknown>;
   const className = (error.constructor as { name?: string } | undefined)?.name;
   description.type = typeof name === 'string' && name !== 'Error' ? name : className || 'Object';
   description.message = typeof message === 'string' ? message : 'an object with no message was thrown';

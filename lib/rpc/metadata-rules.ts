@@ -59,7 +59,9 @@ export function valuesProblem(key: string, values: readonly unknown[]): string |
     if (isBinary) {
       if (!Buffer.isBuffer(value)) return 'ends in "-bin", so its value must be a Buffer';
     } else if (typeof value !== 'string') {
-      return 'must have a string value; for a Buffer, use a key that ends in "-bin"';
+      return Buffer.isBuffer(value)
+        ? 'must end in "-bin" to carry a Buffer'
+        : 'must have a string value; use String()';
     } else if (!TEXT_VALUE.test(value)) {
       return 'must have a value of printable ASCII with no space at either end; trim or encode it, or use a "-bin" key';
     }

@@ -1,5 +1,5 @@
 import type { UntypedServiceImplementation } from '@grpc/grpc-js';
-import { aRecord, checkArgument } from '../context/options.js';
+import { checkArgument, isRecord, optional } from '../context/options.js';
 import { HandlerRun, type Handler } from './handler-run.js';
 
 /**
@@ -9,7 +9,12 @@ import { HandlerRun, type Handler } from './handler-run.js';
 export function wrapService<T extends UntypedServiceImplementation>(implementation: T): T;
 export function wrapService<T extends object>(implementation: T): T & UntypedServiceImplementation;
 export function wrapService(implementation: object): object {
-  checkArgument('wrapService', 'implementation', implementation, aRecord);
+  checkArgument(
+    'wrapService',
+    'implementation',
+    implementation,
+    optional('an object or a class instance', isRecord),
+  );
   const wrapped: Record<string, Handler> = {};
   for (const name of methodNames(implementation)) {
     const handler = (implementation as Record<string, Handler>)[name] as Handler;

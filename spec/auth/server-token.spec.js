@@ -102,6 +102,12 @@ describe('serverAuthInterceptor', () => {
     expect(handled).to.eql([]);
   });
 
+  it('does not take a verifier that verify returns for an identity', async () => {
+    expect(
+      (await (await startGuarded({ verify: () => () => false })).call('unary', bearer('any'))).code,
+    ).to.equal(Code.INTERNAL);
+  });
+
   it('fails closed without the context interceptor before it, even inside some other request', async () => {
     const auth = serverAuthInterceptor({ verify: () => true });
     for (const after of [[auth], [auth, serverContextInterceptor()]]) {
@@ -168,6 +174,8 @@ describe('jwtVerifier', () => {
     expect(() => jwtVerifier({ key, audience: 'a' })).to.throw(/"issuer" is required/);
     expect(() => jwtVerifier({ key, issuer: 'a', audience: [] })).to.throw(/"audience" must be/);
     expect(() => jwtVerifier({ key: 'secret', ...expected })).to.throw(/"key" must be .* Buffer$/);
+    const pem = Buffer.from(pair.publicKey.export({ type: 'spki', format: 'pem' }));
+    expect(() => jwtVerifier({ key: pem, ...expected })).to.throw(/createPublicKey/);
     expect(() => jwtVerifier({ jwksUrl: 'keys.json', ...expected })).to.throw(/"jwksUrl"/);
     expect(() => jwtVerifier(expected)).to.throw(/exactly one of/);
   });

@@ -6,6 +6,7 @@ import {
   randomBytes,
   randomUUID,
 } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import grpc from '@grpc/grpc-js';
 import { expect } from 'chai';
 import { defineClientInterceptor } from 'grpc-request-context';
@@ -30,6 +31,7 @@ import {
   recorder,
   moveClock,
   start,
+  stopClock,
   streamsRequests,
   warnings,
 } from '../support/harness.js';
@@ -188,6 +190,17 @@ describe('signed requests', () => {
     const options = { publicMethods: ['echo.Echo/*'], streamField: undefined };
     const { call, handled } = await startSigned({ server: options, client: options });
     await call(kind);
+    expect(handled).to.eql([{ text: 'hi' }, 'end']);
+  });
+
+  it('match the documented example', async () => {
+    const [token] = /^eyJ\S+$/m.exec(readFileSync('docs/signature-format.md', 'utf8'));
+    stopClock(4_000_000_000_000);
+    const { send, handled } = await startSigned({ server: { keys: { k1: Buffer.alloc(32, 'k') } } });
+    await send('unary', {
+      headers: { 'x-request-signature': token },
+      requests: [Buffer.from('0a026869', 'hex')],
+    });
     expect(handled).to.eql([{ text: 'hi' }, 'end']);
   });
 
@@ -391,6 +404,8 @@ describe('a faulty signing set-up', () => {
     for (const [name, value] of Object.entries({ keys: { k1: 'text' }, maxTtlMs: '1', replayStore: {} })) {
       expect(() => checker({ [name]: value })).to.throw(TypeError, `"${name}"`);
     }
+    for (const make of [signer, checker])
+      expect(() => make({ algorithm: 'ES256' })).to.throw(/does not suit a secret/);
     expect(() => signedService(Echo)).to.throw(TypeError, /such as Orders.service/);
   });
 });

@@ -36,6 +36,11 @@ describe('clientContextInterceptor', () => {
     expect(headers.getMap()).to.eql({ a: 'b' });
   });
 
+  it('says so when it is listed without its parentheses', async () => {
+    const { call } = await start(echoing(), { client: [clientContextInterceptor] });
+    expect(call).to.throw(TypeError, /with the parentheses/);
+  });
+
   it("lets the caller's own header win", async () => {
     const { call } = await startWithClient();
     const result = await runWithContext({ requestId: 'a' }, () =>

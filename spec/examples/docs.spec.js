@@ -21,7 +21,11 @@ const blocks = pages.flatMap((page) =>
 );
 
 const unindented = (text) => text.replace(/^ +/gm, '');
-const steady = (text) => text.trim().replace(/("durationMs":|127\.0\.0\.1:)[\d.]+/g, '$1…');
+const steady = (text) =>
+  text
+    .trim()
+    .replace(/("durationMs":|127\.0\.0\.1:)[\d.]+/g, '$1…')
+    .replace(/[\da-f]{8}(-[\da-f]+){4}/g, 'uuid');
 
 describe('the docs', () => {
   for (const { page, file, text } of blocks.filter(({ marker }) => marker === 'from')) {

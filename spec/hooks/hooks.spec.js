@@ -176,6 +176,7 @@ for (const [side, startHooked] of Object.entries(sides)) {
     for (const [title, factory] of Object.entries({
       'a hook rejects': () => ({ onRequestHeaders: async () => JSON.parse('secret') }),
       'the factory throws': () => JSON.parse('secret'),
+      'a hook is misspelt': () => ({ onRequestHeader() {} }),
       'the factory is async': async () => ({}),
     })) {
       it(`answer INTERNAL, with the error on the access line, when ${title}`, async () => {
@@ -188,7 +189,9 @@ for (const [side, startHooked] of Object.entries(sides)) {
               };
         const { call } = await startHooked([factory], echoing(), setup);
         expect(await call()).to.include({ code: Code.INTERNAL, details: 'Internal error' });
-        expect((await logs.accessLine()).err.message).to.match(/secret|must return hooks/);
+        expect((await logs.accessLine()).err.message).to.match(
+          /secret|must return hooks|no hook onRequestHeader;/,
+        );
       });
     }
 

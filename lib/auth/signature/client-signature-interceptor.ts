@@ -4,7 +4,7 @@ import { v4 as uuid } from 'uuid';
 import { anInteger, aText, checkOptions, required } from '../../context/options.js';
 import { OrderedClientCall, type ClientPlan } from '../../hooks/ordered-client-call.js';
 import { aMethodSelector, compileSelector, type MethodSelector } from '../../rpc/method-selector.js';
-import { aKey, prepareKey } from '../keys.js';
+import { aKey, checkKeySuits, prepareKey } from '../keys.js';
 import {
   anAlgorithm,
   CALL_TYPE,
@@ -46,6 +46,7 @@ export function clientSignatureInterceptor(options: ClientSignatureOptions): Int
     publicMethods: aMethodSelector,
   });
   const { key, keyId, audience, algorithm = DEFAULT_ALGORITHM, ttlMs = 5000, streamField } = options;
+  checkKeySuits('clientSignatureInterceptor', key, algorithm);
   const isPublic = compileSelector(options.publicMethods);
 
   async function sign(typ: string, claims: object): Promise<string> {

@@ -14,7 +14,7 @@ import { failWith } from '../../hooks/hooks.js';
 import { HIDDEN, orderedServerInterceptor, type ServerPlan } from '../../hooks/ordered-server-call.js';
 import { aMethodSelector, compileSelector, type MethodSelector } from '../../rpc/method-selector.js';
 import { StatusError } from '../../rpc/status-error.js';
-import { isKey, KEY_FORMS } from '../keys.js';
+import { checkKeySuits, isKey, KEY_FORMS } from '../keys.js';
 import { requireRequest, setUpError } from '../set-up-error.js';
 import { anAlgorithm, DEFAULT_ALGORITHM, digest, SIGNATURE_HEADER } from './format.js';
 import { MemoryReplayStore, type ReplayStore } from './replay-store.js';
@@ -69,12 +69,13 @@ export function serverSignatureInterceptor(options: ServerSignatureOptions): Ser
       hasMethods(store, 'claim'),
     ),
   });
-  const { streamField } = options;
+  const { keys, streamField, algorithm = DEFAULT_ALGORITHM } = options;
+  if (isRecord(keys)) for (const key of Object.values(keys)) checkKeySuits(OWNER, key, algorithm);
   const isPublic = compileSelector(options.publicMethods);
   const checker = new SignatureChecker({
-    findKey: keyFinder(options.keys),
+    findKey: keyFinder(keys),
     audience: options.audience,
-    algorithm: options.algorithm ?? DEFAULT_ALGORITHM,
+    algorithm,
     maxTtlMs: options.maxTtlMs ?? 60_000,
     clockToleranceMs: options.clockToleranceMs ?? 1000,
     replayStore: options.replayStore ?? new MemoryReplayStore(),

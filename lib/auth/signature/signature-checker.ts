@@ -9,7 +9,7 @@ import {
 } from 'jose';
 import type { Awaitable } from '../../context/promises.js';
 import { isStatusError, StatusError } from '../../rpc/status-error.js';
-import { prepareKey } from '../keys.js';
+import { isKey, KEY_FORMS, prepareKey } from '../keys.js';
 import { CALL_TYPE, MESSAGE_TYPE, SIGNATURE_HEADER } from './format.js';
 import type { ReplayStore } from './replay-store.js';
 
@@ -78,6 +78,7 @@ export class SignatureChecker {
     }
     const key = typeof keyId === 'string' ? await this.settings.findKey(keyId) : undefined;
     if (!key) throw refusal('its key is unknown');
+    if (!isKey(key)) throw new TypeError(`the option "keys" must give ${KEY_FORMS}`);
     return prepareKey(key, this.settings.algorithm);
   }
 

@@ -120,6 +120,6 @@ export function fieldNumber(
   }
   throw setUpError(
     `The option "streamField" names no string field of the requests of ${path}; ` +
-      `add "${field}" to the message, or give the field's number`,
+      'give its name as in JavaScript, which is usually camelCase, or its number',
   );
 }

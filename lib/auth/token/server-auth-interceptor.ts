@@ -49,6 +49,8 @@ export function serverAuthInterceptor(options: ServerAuthOptions): ServerInterce
     } catch (error) {
       throw redact(error, token);
     }
+    if (typeof identity === 'function')
+      throw new TypeError('"verify" gave a function; pass that function itself');
     if (!identity) throw new StatusError(Code.UNAUTHENTICATED, 'The bearer token is not valid', challenge);
     return identity;
   }
