@@ -1,0 +1,45 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import grpc from '@grpc/grpc-js';
+import { getContext, StatusError } from '../../dist/index.js';
+import { obey } from '../support/child.js';
+import { checkContext, hopCommands, longCall, seed } from './hop.js';
+import { FATES, planOf } from './plan.js';
+import { answer, serve } from './serving.js';
+
+const DOWNTIME_MS = 100;
+let listening;
+let onCall;
+
+async function handle(number, exchange) {
+  onCall?.();
+  await exchange.read();
+  if (number === longCall) return answer(number, exchange, 1);
+
+  const { fate, workMs, messages } = planOf(seed, number);
+  getContext().signal.addEventListener('abort', () => checkContext(number, 'the abort listener'));
+  if (FATES[fate].hangs) return;
+  if (workMs > 0) await sleep(workMs);
+  if (fate === 'backendRefuses') throw new StatusError(grpc.status.NOT_FOUND, 'planned refusal');
+  if (fate === 'backendThrows') throw new Error('planned failure');
+  answer(number, exchange, messages);
+}
+
+obey({
+  ...hopCommands,
+  async listen() {
+    listening = await serve(handle);
+    return listening.port;
+  },
+
+  /** Drops its connections in mid-call, and comes back on the same port. The process stays, for its ledger. */
+  async restart({ afterCalls }) {
+    let left = afterCalls;
+    await new Promise((resolve) => (onCall = () => --left === 0 && resolve()));
+    onCall = undefined;
+    // Node.js 20 corrupts its memory when a session is destroyed from within one of its own callbacks.
+    await nextTurn();
+    listening.server.forceShutdown();
+    await sleep(DOWNTIME_MS);
+    listening = await serve(handle, listening.port);
+  },
+});

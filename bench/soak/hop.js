@@ -1,0 +1,65 @@
+// What the caller, the front and the backend each have: a ledger, fed by a logger and the SDK.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SpanKind } from '@opentelemetry/api';
+import pino from 'pino';
+import { getRequestId, logBindings } from '../../dist/index.js';
+import { collectedHeap } from '../support/heap.js';
+import { startSdk } from '../support/telemetry.js';
+import { Ledger } from './ledger.js';
+
+const SETTLE_TIMEOUT_MS = 5000;
+
+const settings = JSON.parse(process.argv[2]);
+/** `longCall` is the number of the long stream, which comes after those of the mixed calls. */
+export const { seed, longCall } = settings;
+export const ledger = new Ledger(longCall + 1);
+export const logger = pino({ level: 'debug', mixin: logBindings }, { write: (line) => ledger.onLine(line) });
+
+const sdk = startSdk({
+  withMetrics: true,
+  onSpan(span) {
+    const side = span.kind === SpanKind.SERVER ? 'server' : 'client';
+    ledger.onSpan(side, span.attributes['request.id'], span.spanContext().traceId);
+  },
+});
+
+process.on('warning', (warning) => ledger.problem(`process warning: ${warning.message}`));
+
+export const checkContext = (number, where) => ledger.expectId(number, where, getRequestId());
+
+export function checkEvents(number, side, call, events) {
+  for (const event of events) call.on(event, () => checkContext(number, `the ${side}'s "${event}" event`));
+}
+
+let openCalls = 0;
+
+/** Notes that a call has reached this side, and returns the function that notes its end. */
+export function noteCall(side, number) {
+  ledger.count(side, 'calls', number);
+  if (number !== longCall) openCalls++;
+  return () => {
+    checkContext(number, `the end of the ${side}'s call`);
+    ledger.count(side, 'ends', number);
+    if (number !== longCall) openCalls--;
+  };
+}
+
+/** A cancel ends the caller's call at once, and is then still on its way through the hops. */
+async function settle() {
+  const giveUpAt = Date.now() + SETTLE_TIMEOUT_MS;
+  do await sleep(50);
+  while (openCalls > 0 && Date.now() < giveUpAt);
+  if (openCalls > 0) ledger.problem(`${openCalls} calls never ended`);
+  await sdk.flush();
+}
+
+export const hopCommands = {
+  async heap() {
+    await settle();
+    return collectedHeap();
+  },
+  async close() {
+    await settle();
+    return ledger.close();
+  },
+};
