@@ -1,0 +1,151 @@
+/*
+ * The ways to put one variant under load. Each starts fresh processes and gives a subject:
+ * `{ child, round(), check() }`, where `child` is the measured process and `round()` gives one figure.
+ */
+import { once } from 'node:events';
+import { invoke, streamsRequests } from '../../spec/support/echo.js';
+import { startChild } from '../support/child.js';
+import { inLanes } from '../support/lanes.js';
+import { connect } from '../support/loopback.js';
+import { clients } from '../variants/clients.js';
+import { bearerToken, generateKeys } from '../variants/keys.js';
+import { servers } from '../variants/servers.js';
+import { REQUEST } from '../variants/service.js';
+import { checkAllOk, checkCounts, probe } from './checks.js';
+import { h2load } from './h2load.js';
+import { LOAD_CORE, MEASURED_CORE } from './pinning.js';
+
+const CONCURRENCY = 32;
+// A process that waits for its turn looks idle to V8, which would shrink its heap as no busy server's is.
+const FLAGS = ['--no-memory-reducer'];
+const keys = generateKeys();
+const running = [];
+
+export const stopSubjects = () => Promise.all(running.splice(0).map((child) => child.stop()));
+
+function start(file, prefix) {
+  const child = startChild(new URL(`../measured/${file}`, import.meta.url), { prefix, flags: FLAGS });
+  running.push(child);
+  return child;
+}
+
+async function startServer(name, core) {
+  const variant = servers[name];
+  const server = start('server.js', core);
+  const port = await server.ask('start', { variant: name, keys });
+  const headers = variant.token ? { authorization: `Bearer ${await bearerToken(keys, variant.token)}` } : {};
+  return { server, port, variant, headers };
+}
+
+async function startClient(name, core, port) {
+  const client = start('client.js', core);
+  await client.ask('start', { variant: name, keys, port });
+  return client;
+}
+
+async function cpuOf(child, load) {
+  const before = await child.ask('cpu');
+  await load();
+  return (await child.ask('cpu')) - before;
+}
+
+function serverSubject(target, { kind, calls, messages = 0 }, measure) {
+  let rounds = 0;
+  return {
+    child: target.server,
+    round() {
+      rounds++;
+      return measure();
+    },
+    async check() {
+      await checkAllOk(target.server, rounds * calls);
+      await checkCounts(target.server, target.variant, {
+        calls: rounds * calls,
+        messages: rounds * messages,
+      });
+      await probe(target, kind);
+    },
+  };
+}
+
+/** Server CPU for each unary call from h2load. */
+export const serverCalls = (calls) => async (name) => {
+  const target = await startServer(name, MEASURED_CORE);
+  const load = () =>
+    h2load({ ...target, kind: 'unary', requests: [REQUEST], calls, concurrency: CONCURRENCY });
+  return serverSubject(
+    target,
+    { kind: 'unary', calls },
+    async () => (await cpuOf(target.server, load)) / calls,
+  );
+};
+
+/** Server CPU for each message of a few long streams from h2load. */
+export const serverMessages = (kind, calls, count) => async (name) => {
+  const target = await startServer(name, MEASURED_CORE);
+  const requests = streamsRequests(kind) ? Array(count).fill(REQUEST) : [{ ...REQUEST, count }];
+  const load = () => h2load({ ...target, kind, requests, calls, concurrency: calls });
+  const messages = calls * count;
+  return serverSubject(
+    target,
+    { kind, calls, messages },
+    async () => (await cpuOf(target.server, load)) / messages,
+  );
+};
+
+/** Server CPU for each unary call from a grpc-js client, since h2load cannot sign each one afresh. */
+export const serverSignedCalls = (calls) => async (name) => {
+  const target = await startServer(name, MEASURED_CORE);
+  // The unchecked baseline gets signed calls too, so that they reach it at much the same pace.
+  const client = await startClient(target.variant.signer ?? 'sign-hs256', LOAD_CORE, target.port);
+  const load = () => client.ask('call', { calls, concurrency: CONCURRENCY });
+  return serverSubject(
+    target,
+    { kind: 'unary', calls },
+    async () => (await cpuOf(target.server, load)) / calls,
+  );
+};
+
+/** Server heap for each of many open streams that have all echoed one message. */
+export const serverHeap = (calls) => async (name) => {
+  const target = await startServer(name, MEASURED_CORE);
+  return serverSubject(target, { kind: 'bidi', calls, messages: calls }, async () => {
+    const client = connect(target.port);
+    const streams = [];
+    const before = await target.server.ask('heap');
+    await inLanes(calls, CONCURRENCY, () => {
+      const stream = invoke(client, 'bidi', {
+        requests: [REQUEST],
+        open: true,
+        deadline: Date.now() + 120_000,
+      });
+      streams.push(stream);
+      return once(stream.call, 'data');
+    });
+    const open = await target.server.ask('heap');
+    await inLanes(calls, CONCURRENCY, (index) => {
+      streams[index].call.end();
+      return streams[index];
+    });
+    client.close();
+    return (open - before) / calls;
+  });
+};
+
+/** Client CPU for each unary call to a bare server. */
+export const clientCalls = (calls) => async (name) => {
+  const { server, port } = await startServer('bare', LOAD_CORE);
+  const child = await startClient(name, MEASURED_CORE, port);
+  let made = 0;
+  return {
+    child,
+    async round() {
+      made += calls;
+      return (await cpuOf(child, () => child.ask('call', { calls, concurrency: CONCURRENCY }))) / calls;
+    },
+    async check() {
+      await checkAllOk(server, made);
+      await checkCounts(child, clients[name], { calls: made });
+    },
+  };
+};

@@ -1,0 +1,44 @@
+import { clientContextInterceptor, logBindings, runWithContext } from '../../dist/index.js';
+import { createLogger, startTracing } from '../measured/meter.js';
+import { CLAIMS, KEY_ID, keyPair } from './keys.js';
+
+// The default replay store holds 100,000 nonces, which the default of 5 s would fill at 14,000 calls a second.
+const SIGNATURE_TTL_MS = 1000;
+
+/** One request makes many calls, so the figure is the interceptor's and not that of `runWithContext`. */
+const ours = (...more) => ({
+  logger: createLogger(logBindings),
+  interceptors: [clientContextInterceptor(), ...more],
+  within: (lane) => runWithContext({}, lane),
+});
+
+const signing = (algorithm) => ({
+  label: `ours, ${algorithm} signing`,
+  async setUp(keys) {
+    const { clientSignatureInterceptor } = await import('../../dist/auth/index.js');
+    return ours(
+      clientSignatureInterceptor({
+        key: keyPair(keys, algorithm).signing,
+        keyId: KEY_ID,
+        audience: CLAIMS.audience,
+        algorithm,
+        ttlMs: SIGNATURE_TTL_MS,
+      }),
+    );
+  },
+});
+
+export const clients = {
+  bare: { label: 'bare grpc-js', setUp: () => ({ logger: createLogger() }) },
+  ours: { label: 'ours, no SDK', setUp: () => ours() },
+  'ours-spans': {
+    label: 'ours, spans',
+    spans: true,
+    async setUp() {
+      await startTracing();
+      return ours();
+    },
+  },
+  'sign-hs256': signing('HS256'),
+  'sign-es256': signing('ES256'),
+};
