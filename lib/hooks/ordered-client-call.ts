@@ -13,6 +13,7 @@ import { isCancellation, isWorthLogging, toStatusError } from '../rpc/status-err
 import { makeStatus } from '../rpc/status.js';
 import { copyStatus, type CallHooks } from './hooks.js';
 import { Gate, Lane, type LaneOwner } from './lane.js';
+import { ReadAhead } from './read-ahead.js';
 import { RequestBytes, type HeldRequest } from './request-bytes.js';
 import { watchLimits } from './watch-limits.js';
 
@@ -25,12 +26,10 @@ export interface ClientPlan {
   encodeEnd?(): Promise<Buffer>;
 }
 
-// grpc-js drops unread messages when a call fails. Reading on while a hook waits saves as many as a stream buffers.
-const MAX_READ_AHEAD = 16;
-
 /** Runs a plan on a client call, keeping each direction in order while its steps wait. */
 export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   private readonly bytes = new RequestBytes(this.method);
+  private readonly readAhead = new ReadAhead(this.method);
   private readonly requests = new Lane(this);
   private readonly responses = new Lane(this);
   /** Closed while a write is under way, since grpc-js keeps only one message pending. */
@@ -43,7 +42,6 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   /** A failure reaches a caller who has stopped reading, as it does without hooks. */
   private isFlushing = false;
   private reading = false;
-  private unread = 0;
   private stopWatching: (() => void) | undefined;
 
   constructor(
@@ -145,7 +143,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
 
   private read(): void {
     const canRead = this.innerStarted && !this.innerEnded && this.outcome === undefined;
-    if (!canRead || this.reading || !this.wanted.isOpen || this.unread >= MAX_READ_AHEAD) return;
+    if (!canRead || this.reading || !this.wanted.isOpen || this.readAhead.isFull) return;
     this.reading = true;
     this.inner.startRead();
   }
@@ -162,12 +160,12 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
     // An interceptor beneath, a cache for one, may answer without headers.
     if (!this.headersArrived) this.checkAbsentHeaders();
     this.reading = false;
-    this.unread++;
+    this.readAhead.waiting++;
     this.responses.push(() => this.wanted.wait());
     this.responses.push(
       () => this.plan.hooks.onResponseMessage?.(message),
       () => {
-        this.unread--;
+        this.readAhead.waiting--;
         if (this.method.responseStream && !this.isFlushing) this.wanted.close();
         this.deliverMessage(message);
       },

@@ -255,15 +255,16 @@ for (const [side, startHooked] of Object.entries(sides)) {
 
     for (const code of [Code.ABORTED, Code.CANCELLED, Code.DEADLINE_EXCEEDED])
       it(`lose no message that came before ${Code[code]}`, async () => {
+        const texts = range(100).map(String);
         const implementation = handlers(
-          ({ call, fail }) => (notes('a', 'b', 'c').map((note) => call.write(note)), fail({ code })),
+          ({ call, fail }) => (notes(...texts).map((note) => call.write(note)), fail({ code })),
         );
         const { call } = await startHooked(
-          [() => ({ onResponseHeaders: () => sleep(30), onResponseMessage: () => nextTurn() })],
+          [() => ({ onResponseHeaders: () => sleep(30), onResponseMessage: () => sleep(1) })],
           implementation,
           { context: false },
         );
-        expect(await call('serverStream')).to.deep.include({ code, texts: ['a', 'b', 'c'] });
+        expect(await call('serverStream')).to.deep.include({ code, texts });
       });
 
     it("fail only their call when someone else's interceptor throws after they have waited", async () => {
