@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import type { StatusObject } from '@grpc/grpc-js';
-import { INVALID_SPAN_CONTEXT, trace, type Context, type Span } from '@opentelemetry/api';
+import { trace, type Context, type Span } from '@opentelemetry/api';
 import { warnOnce } from '../context/warnings.js';
 import type { Address } from '../rpc/address.js';
 import { writeAccessLine } from './access-line.js';
@@ -8,7 +8,16 @@ import { describeError } from './describe-error.js';
 import type { FinishedCall } from './finished-call.js';
 import { durationHistogram, recordDuration } from './metrics.js';
 import type { Observer } from './observer.js';
-import { endSpan, startSpan } from './spans.js';
+import { currentTracer, endSpan, startSpan } from './spans.js';
+
+/** Whether there is a logger or an SDK to tell of a call that starts now. */
+export function hasAudience({ logger, tracing, metrics, side }: Observer): boolean {
+  return (
+    logger !== undefined ||
+    (tracing && attempt('getting a tracer failed', currentTracer) !== undefined) ||
+    (metrics && attempt('making a histogram failed', durationHistogram, side) !== undefined)
+  );
+}
 
 /** Turns the start and end of one call into a log line, a span and a metric. None can harm the call. */
 export class Observation {
@@ -38,16 +47,15 @@ export class Observation {
   /** Starts the call's span, if it is to have one, and returns the trace context for its work. */
   startSpan(parent: Context): Context {
     if (this.ignored) return parent;
-    try {
-      const span = startSpan(this.observer.side, this.method, this.server, parent);
-      // This is what the API gives when no SDK is registered.
-      if (span.spanContext() === INVALID_SPAN_CONTEXT) return parent;
-      this.span = span;
-      return trace.setSpan(parent, span);
-    } catch (error) {
-      warnOnce('starting a span failed', error);
-      return parent;
-    }
+    this.span = attempt(
+      'starting a span failed',
+      startSpan,
+      this.observer.side,
+      this.method,
+      this.server,
+      parent,
+    );
+    return this.span === undefined ? parent : trace.setSpan(parent, this.span);
   }
 
   /** Takes the active span, which another instrumentation made, for the IDs on the access line. */

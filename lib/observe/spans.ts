@@ -21,11 +21,27 @@ import type { FinishedCall, Side } from './finished-call.js';
 
 let cached: { provider: TracerProvider; tracer: Tracer } | undefined;
 
-export function startSpan(side: Side, method: string, server: Address | undefined, parent: Context): Span {
-  const provider = trace.getTracerProvider();
-  if (cached?.provider !== provider) cached = { provider, tracer: provider.getTracer(SCOPE_NAME) };
+/** The tracer of today's provider, if there is one. */
+export function currentTracer(): Tracer | undefined {
+  const provider: TracerProvider & { getDelegateTracer?(name: string): Tracer | undefined } =
+    trace.getTracerProvider();
+  if (cached?.provider === provider) return cached.tracer;
+  // The API's provider is a proxy, which has no delegate until an SDK registers.
+  const tracer = provider.getDelegateTracer
+    ? provider.getDelegateTracer(SCOPE_NAME)
+    : provider.getTracer(SCOPE_NAME);
+  if (tracer !== undefined) cached = { provider, tracer };
+  return tracer;
+}
+
+export function startSpan(
+  side: Side,
+  method: string,
+  server: Address | undefined,
+  parent: Context,
+): Span | undefined {
   const kind = side === 'server' ? SpanKind.SERVER : SpanKind.CLIENT;
-  return cached.tracer.startSpan(
+  return currentTracer()?.startSpan(
     methodName(method),
     { kind, attributes: startAttributes(method, server) },
     parent,

@@ -1,6 +1,6 @@
 import { Metadata, type MetadataValue } from '@grpc/grpc-js';
 import { illegalNameProblem, nameProblem } from '../context/header-names.js';
-import { hasMethods, isRecord } from '../context/options.js';
+import { isRecord } from '../context/options.js';
 import { quote } from '../context/warnings.js';
 
 /** A string, a Buffer for a key that ends in `-bin`, or several of either. */
@@ -33,7 +33,7 @@ export function isSingleValue(key: string): boolean {
 
 export function isMetadata(value: unknown): value is Metadata {
   // By shape, since the object may come from another installed copy of grpc-js.
-  return value != null && hasMethods(value, 'toHttp2Headers', 'toJSON');
+  return typeof (value as Partial<Metadata> | null | undefined)?.toHttp2Headers === 'function';
 }
 
 export function entriesOf(metadata: Metadata): Entry[] {
@@ -79,13 +79,17 @@ export function checkEntry(
 ): Entry {
   if (typeof name !== 'string') throw new TypeError(`${owner}: the ${block}'s key must be a string`);
   const key = name.toLowerCase();
-  const values: readonly unknown[] = Array.isArray(value) ? value : [value];
+  const values: unknown[] = Array.isArray(value) ? value.map(copyValue) : [copyValue(value)];
   const problem =
     (block === 'trailer' && APPLICATION_TRAILERS.has(key) ? undefined : nameProblem(key)) ??
     (key === idHeader ? 'carries the request ID, which is sent already; use another name' : undefined) ??
     valuesProblem(key, values);
   if (problem !== undefined) throw new TypeError(`${owner}: ${block} ${quote(name)} ${problem}`);
-  return [key, values.map((one) => (typeof one === 'string' ? one : Buffer.from(one as Buffer)))];
+  return [key, values as MetadataValue[]];
+}
+
+function copyValue(value: unknown): unknown {
+  return Buffer.isBuffer(value) ? Buffer.from(value) : value;
 }
 
 export function checkRecord(owner: string, block: Block, record: unknown, idHeader?: string): Entry[] {

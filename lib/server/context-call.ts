@@ -11,7 +11,7 @@ import type { RequestIdPolicy } from '../context/request-id.js';
 import { RequestState, type ResponseWriter } from '../context/request-state.js';
 import { captureScope, currentRequest } from '../context/store.js';
 import { extractTrace } from '../context/trace-headers.js';
-import { Observation } from '../observe/observation.js';
+import { hasAudience, Observation } from '../observe/observation.js';
 import type { Observer } from '../observe/observer.js';
 import { formatPeer } from '../rpc/address.js';
 import { deadlineMs } from '../rpc/deadline.js';
@@ -68,15 +68,17 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter {
       response: this,
       report: observer.report,
     });
-    this.observation = new Observation(observer, this.path);
-    this.observation.requestId = requestId;
-    this.observation.noteServer(this.inner.getHost());
+    if (hasAudience(observer)) {
+      this.observation = new Observation(observer, this.path);
+      this.observation.requestId = requestId;
+      this.observation.noteServer(this.inner.getHost());
+    }
 
     // From the root: the ambient trace is that of whoever started the server.
     let trace = ROOT_CONTEXT;
     if (observer.tracing) {
       if (ids.trustIncoming) trace = extractTrace(trace, headers, metadataGetter);
-      trace = this.observation.startSpan(trace);
+      trace = this.observation?.startSpan(trace) ?? trace;
     }
     return captureScope(this.request, trace === traceContext.active() ? undefined : trace);
   }

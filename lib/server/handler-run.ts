@@ -1,7 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { EventEmitter } from 'node:events';
 import { Readable, type Duplex } from 'node:stream';
-import { callSafely, isThenable } from '../context/promises.js';
+import { isThenable } from '../context/promises.js';
 import { capture } from '../context/store.js';
 import { warn } from '../context/warnings.js';
 import { isCancellation, isWorthLogging, toStatusError, type StatusError } from '../rpc/status-error.js';
@@ -52,15 +52,9 @@ export class HandlerRun {
     return this.responded || this.call.writableEnded;
   }
 
-  /** Returns a promise, which never rejects, if the handler does. */
   start(handler: Handler, self: object): unknown {
     const respond: Respond | undefined = this.respond && ((...answer) => this.answer(answer));
-    try {
-      const result = this.resource.runInAsyncScope(handler, self, this.call, respond);
-      return isThenable(result) ? result.then(undefined, (error) => this.fail(error)) : result;
-    } catch (error) {
-      return this.fail(error);
-    }
+    return this.resource.runInAsyncScope(this.attempt, this, handler, self, [this.call, respond]);
   }
 
   private answer(answer: Parameters<Respond>): void {
@@ -85,14 +79,23 @@ export class HandlerRun {
 
   private dispatch(event: string | symbol, args: unknown[]): void {
     const { call } = this;
-    const fail = (error: unknown): void => this.fail(error);
     if (event === 'error') {
       if (!call.destroyed) this.notePassedError(args[0]);
-      callSafely(() => EventEmitter.prototype.emit.call(call, event, ...args), fail);
-      return;
+      this.attempt(EventEmitter.prototype.emit, call, [event, ...args]);
+    } else {
+      // One by one, since `emit` would drop the promise of an async listener.
+      for (const listener of call.rawListeners(event)) this.attempt(listener as () => unknown, call, args);
     }
-    // One by one, since `emit` would drop the promise of an async listener.
-    for (const listener of call.rawListeners(event)) callSafely(() => listener.apply(call, args), fail);
+  }
+
+  /** Calls a handler or a listener. Returns a promise, which never rejects, if that does. */
+  private attempt(fn: (...args: never[]) => unknown, self: object, args: unknown[]): unknown {
+    try {
+      const result: unknown = Reflect.apply(fn, self, args);
+      return isThenable(result) ? result.then(undefined, (error) => this.fail(error)) : result;
+    } catch (error) {
+      return this.fail(error);
+    }
   }
 
   /** An error that the handler passes to grpc-js itself keeps its meaning there, and is only logged. */

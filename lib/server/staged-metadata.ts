@@ -3,14 +3,16 @@ import { quote } from '../context/warnings.js';
 import { isSingleValue, wireSize, type Block } from '../rpc/metadata-rules.js';
 
 export type Entries = ReadonlyMap<string, readonly MetadataValue[]>;
+type Staged = Map<string, readonly MetadataValue[]>;
 
+const NONE: readonly MetadataValue[] = [];
 // Node.js resets a stream that brings more than 128 headers in a block.
 const MAX_ENTRIES = 100;
 
 /** The headers and trailers that a handler has set, within their common limit. */
 export class StagedMetadata {
-  headers: Map<string, readonly MetadataValue[]> | undefined;
-  trailers: Map<string, readonly MetadataValue[]> | undefined;
+  headers: Staged | undefined;
+  trailers: Staged | undefined;
   private bytes = 0;
   private count = 0;
 
@@ -26,8 +28,9 @@ export class StagedMetadata {
   }
 
   set(block: Block, key: string, values: readonly MetadataValue[]): void {
-    const entries = (this[`${block}s`] ??= new Map<string, readonly MetadataValue[]>());
-    const old = entries.get(key) ?? [];
+    const entries =
+      block === 'header' ? (this.headers ??= new Map() as Staged) : (this.trailers ??= new Map() as Staged);
+    const old = entries.get(key) ?? NONE;
     const bytes = this.bytes - wireSize(key, old) + wireSize(key, values);
     const count = this.count - old.length + values.length;
     if (bytes > this.maxBytes) {

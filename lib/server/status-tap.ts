@@ -1,5 +1,5 @@
 /*
- * The one place that leans on how grpc-js is built inside. spec/server/ending.spec.js pins both facts.
+ * This leans on how grpc-js is built inside, and spec/server/ending.spec.js pins both facts.
  *
  * Statuses that grpc-js makes itself (deadline, oversized message, serialization failure) pass no
  * interceptor. They do go through `sendStatus` on the object that the first interceptor is given.
