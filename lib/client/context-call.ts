@@ -10,7 +10,6 @@ import { DEFAULT_ID_HEADER, newRequestId, parseRequestId } from '../context/requ
 import type { Dependent } from '../context/request-state.js';
 import { currentRequest } from '../context/store.js';
 import { injectTrace } from '../context/trace-headers.js';
-
 import { Observation } from '../observe/observation.js';
 import type { Observer } from '../observe/observer.js';
 import { deadlineMs, isDue } from '../rpc/deadline.js';

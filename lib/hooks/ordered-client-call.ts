@@ -8,7 +8,6 @@ import {
 import { BoundClientCall, isChannelClosed, type WriteContext } from '../client/bound-call.js';
 import { noteClientError } from '../client/call-observer.js';
 import { callSafely } from '../context/promises.js';
-
 import { isCancellation, isWorthLogging, toStatusError } from '../rpc/status-error.js';
 import { makeStatus } from '../rpc/status.js';
 import { copyStatus, type CallHooks } from './hooks.js';

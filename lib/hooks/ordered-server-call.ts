@@ -9,7 +9,8 @@ import {
 } from '@grpc/grpc-js';
 import { callSafely, type Awaitable } from '../context/promises.js';
 import type { RequestState } from '../context/request-state.js';
-import { GuardedCall, guardOf, type Layer, type ServerListener } from '../server/guarded-call.js';
+import { guardOf } from '../server/guard-of.js';
+import { GuardedCall, type Layer, type ServerListener } from '../server/guarded-call.js';
 import type { PartialStatus } from '../server/status-tap.js';
 import { copyStatus, type CallHooks } from './hooks.js';
 import { Gate, Lane, type LaneOwner } from './lane.js';

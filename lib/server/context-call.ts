@@ -106,18 +106,17 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter {
   }
 
   override sendMessage(message: unknown, callback: () => void): void {
-    if (this.isOver) return;
     this.adoptSpan();
     // A single response is the answer, although grpc-js sends the status only after it is written.
     if (!this.responseStream) this.answer();
     super.sendMessage(message, callback);
     // A message that could not be serialized has ended the call by now.
-    if (this.observation !== undefined && this.status === undefined) this.observation.sent++;
+    if (this.observation !== undefined && !this.isOver) this.observation.sent++;
   }
 
   override sendStatus(status: PartialStatus): void {
     this.adoptSpan();
-    if (!this.isOver) this.answer();
+    this.answer();
     super.sendStatus(status);
   }
 
@@ -148,7 +147,7 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter {
   }
 
   private answer(): void {
-    if (!this.interrupted) this.request?.answer();
+    if (this.request?.phase === 'open' && !this.interrupted && !this.isOver) this.request.answer();
   }
 
   /** Another instrumentation starts its span around the handler, so it shows only in what the handler calls. */

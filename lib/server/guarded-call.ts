@@ -18,6 +18,7 @@ import {
   toStatusError,
 } from '../rpc/status-error.js';
 import { isStatusCode, makeStatus } from '../rpc/status.js';
+import { registerGuard } from './guard-of.js';
 import { MetadataBlock } from './metadata-block.js';
 import { StagedMetadata, type Entries } from './staged-metadata.js';
 import { fitDetails } from './status-details.js';
@@ -38,27 +39,6 @@ const BLOCK_ALLOWANCE = 1024 - 262;
 const MAX_PROBLEMS_REPORTED = 5;
 const NOTHING_STAGED = new StagedMetadata(DEFAULT_MAX_METADATA_BYTES);
 
-const GUARD = Symbol.for('grpc-request-context.server-call.v1');
-
-interface HasRecorder {
-  getMetricsRecorder?(): object;
-}
-
-/** The one object that belongs to a single call, and that interceptors and handlers can all reach. */
-function recorderOf(call: HasRecorder): { [GUARD]?: GuardedCall } {
-  try {
-    return call.getMetricsRecorder?.() ?? {};
-  } catch {
-    // An interceptor built on a copy of grpc-js before 1.14 does not pass it on.
-    return {};
-  }
-}
-
-/** Finds the guard of an intercepting call or a handler's call object. The ambient store may be another's. */
-export function guardOf(call: HasRecorder): GuardedCall | undefined {
-  return recorderOf(call)[GUARD];
-}
-
 /**
  * Our layer nearest the wire. It runs inbound events in the call's async context, lets only safe metadata
  * and one status out, and ends exactly once, with the status that the call really had.
@@ -77,6 +57,7 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
   private resource: AsyncResource | undefined;
   private listener: ServerListener | undefined;
   private heldHeaders: Metadata | undefined;
+  private onWritten: { callback: () => void; bound: () => void } | undefined;
 
   constructor(
     protected readonly inner: ServerInterceptingCallInterface,
@@ -91,7 +72,7 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
    * closed before it came, and a later interceptor may take its time or never start at all.
    */
   open(): this {
-    recorderOf(this.inner)[GUARD] = this;
+    registerGuard(this.inner, this);
     tapStatus(this.inner, this);
     this.inner.start(this);
     return this;
@@ -187,7 +168,10 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
   override sendMessage(message: unknown, callback: () => void): void {
     if (this.status !== undefined) return;
     if (!this.headersSent) this.sendMetadata();
-    this.inner.sendMessage(message, () => this.run(callback));
+    // A stream passes the same callback with each message.
+    if (this.onWritten?.callback !== callback)
+      this.onWritten = { callback, bound: this.run.bind(this, callback) };
+    this.inner.sendMessage(message, this.onWritten.bound);
   }
 
   override sendStatus(status: PartialStatus): void {

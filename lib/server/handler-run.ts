@@ -5,7 +5,8 @@ import { isThenable } from '../context/promises.js';
 import { capture } from '../context/store.js';
 import { warn } from '../context/warnings.js';
 import { isCancellation, isWorthLogging, toStatusError, type StatusError } from '../rpc/status-error.js';
-import { guardOf, type GuardedCall } from './guarded-call.js';
+import { guardOf } from './guard-of.js';
+import type { GuardedCall } from './guarded-call.js';
 
 const RUN = Symbol('run');
 

@@ -9,7 +9,6 @@ import { BoundClientCall, type WriteContext } from '../../client/bound-call.js';
 import { OrderedClientCall } from '../../hooks/ordered-client-call.js';
 import { RequestBytes } from '../../hooks/request-bytes.js';
 import { StatusError } from '../../rpc/status-error.js';
-
 import { ReplayBuffer } from './replay-buffer.js';
 import type { Token, TokenCache } from './token-cache.js';
 
