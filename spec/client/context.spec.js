@@ -19,6 +19,7 @@ import {
   start,
   streamsRequests,
   streamsResponses,
+  THREE_ATTEMPTS,
   UUID,
 } from '../support/harness.js';
 
@@ -210,20 +211,11 @@ describe('clientContextInterceptor', () => {
 
   it("gives grpc-js's own retries one ID and one line", async () => {
     const { logger, finished: clientLines } = captureLogs();
-    const retryPolicy = {
-      maxAttempts: 3,
-      initialBackoff: '0.001s',
-      maxBackoff: '0.001s',
-      backoffMultiplier: 1,
-      retryableStatusCodes: ['UNAVAILABLE'],
-    };
     const { call, finished } = await start(
       handlers(({ fail }) => fail({ code: Code.UNAVAILABLE })),
       {
         client: [clientContextInterceptor({ logger })],
-        clientOptions: {
-          'grpc.service_config': JSON.stringify({ methodConfig: [{ name: [{}], retryPolicy }] }),
-        },
+        clientOptions: THREE_ATTEMPTS,
       },
     );
     await call();

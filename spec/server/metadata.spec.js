@@ -20,6 +20,7 @@ import {
   outcomeOf,
   range,
   start,
+  THREE_ATTEMPTS,
   UUID,
   warnings,
 } from '../support/harness.js';
@@ -129,13 +130,6 @@ describe('staged headers and trailers', () => {
 
   itForKinds("fold into a trailers-only failure, so that the client's retries go on", async (kind) => {
     let attempts = 0;
-    const retryPolicy = {
-      maxAttempts: 3,
-      initialBackoff: '0.001s',
-      maxBackoff: '0.001s',
-      backoffMultiplier: 1,
-      retryableStatusCodes: ['UNAVAILABLE'],
-    };
     const { call } = await start(
       handlers(({ fail }) => {
         attempts++;
@@ -144,9 +138,7 @@ describe('staged headers and trailers', () => {
       }),
       {
         context: { responseHeaders: { 'x-v': '1' } },
-        clientOptions: {
-          'grpc.service_config': JSON.stringify({ methodConfig: [{ name: [{}], retryPolicy }] }),
-        },
+        clientOptions: THREE_ATTEMPTS,
       },
     );
     const { headers, trailers } = await call(kind);

@@ -14,6 +14,18 @@ export { nextTurn };
 export const Code = grpc.status;
 export const UUID = /^[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}$/;
 
+const retryPolicy = {
+  maxAttempts: 3,
+  initialBackoff: '0.001s',
+  maxBackoff: '0.001s',
+  backoffMultiplier: 1,
+  retryableStatusCodes: ['UNAVAILABLE'],
+};
+/** Client options that turn on grpc-js's own retries. */
+export const THREE_ATTEMPTS = {
+  'grpc.service_config': JSON.stringify({ methodConfig: [{ name: [{}], retryPolicy }] }),
+};
+
 export const never = () => new Promise(() => {});
 export const range = (length) => Array.from({ length }, (_, index) => index);
 export const notes = (...texts) => texts.map((text) => ({ text }));
