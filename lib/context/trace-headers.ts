@@ -9,23 +9,17 @@ import {
   type TextMapSetter,
 } from '@opentelemetry/api';
 import { currentRequest } from './store.js';
-import { warnOnce } from './warnings.js';
+import { attempt } from './warnings.js';
 
 export function extractTrace<T>(base: Context, carrier: T, getter: TextMapGetter<T>): Context {
-  try {
-    return propagation.extract(base, carrier, getter);
-  } catch (error) {
-    warnOnce('the trace propagator threw while reading headers', error);
-    return base;
-  }
+  const extract = (): Context => propagation.extract(base, carrier, getter);
+  return attempt('the trace propagator threw while reading headers', extract) ?? base;
 }
 
 export function injectTrace<T>(source: Context, carrier: T, setter: TextMapSetter<T>): void {
-  try {
-    propagation.inject(source, carrier, setter);
-  } catch (error) {
-    warnOnce('the trace propagator threw while writing headers', error);
-  }
+  attempt('the trace propagator threw while writing headers', () =>
+    propagation.inject(source, carrier, setter),
+  );
 }
 
 /**

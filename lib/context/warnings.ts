@@ -20,6 +20,20 @@ export const warnOnce: Report = (message, error) => {
   warn(message, error);
 };
 
+/** Calls a logger or a telemetry component. If that throws, it warns once and gives `undefined`. */
+export function attempt<A extends unknown[], R>(
+  warning: string,
+  fn: (...args: A) => R,
+  ...args: A
+): R | undefined {
+  try {
+    return fn(...args);
+  } catch (error) {
+    warnOnce(warning, error);
+    return undefined;
+  }
+}
+
 /** A short, escaped form of someone else's text, for use in a message. */
 export function quote(text: string): string {
   return JSON.stringify(text.length > 64 ? `${text.slice(0, 64)}…` : text);

@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import type { StatusObject } from '@grpc/grpc-js';
 import { trace, type Context, type Span } from '@opentelemetry/api';
-import { warnOnce } from '../context/warnings.js';
+import { attempt } from '../context/warnings.js';
 import type { Address } from '../rpc/address.js';
 import { writeAccessLine } from './access-line.js';
 import { describeError } from './describe-error.js';
@@ -111,14 +111,5 @@ export class Observation {
     return (
       attempt('the logger threw', writeAccessLine, logger, logLevel, call, span ?? this.foreignSpan) ?? false
     );
-  }
-}
-
-function attempt<A extends unknown[], R>(warning: string, fn: (...args: A) => R, ...args: A): R | undefined {
-  try {
-    return fn(...args);
-  } catch (error) {
-    warnOnce(warning, error);
-    return undefined;
   }
 }
