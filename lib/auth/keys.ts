@@ -3,8 +3,12 @@ import type { KeyInput } from 'jose';
 import { isRecord, optional } from '../context/options.js';
 
 export function isKey(value: unknown): value is KeyInput {
-  // A PEM file's bytes would pass for an HMAC secret, which for a public key everyone knows.
-  if (value instanceof Uint8Array) return value.length > 0 && !Buffer.from(value).includes('-----BEGIN');
+  if (value instanceof Uint8Array) {
+    // A PEM file's bytes would pass for an HMAC secret, which for a public key everyone knows.
+    return (
+      value.length > 0 && !Buffer.from(value.buffer, value.byteOffset, value.length).includes('-----BEGIN')
+    );
+  }
   return isRecord(value) && (typeof value.kty === 'string' || typeof value.type === 'string');
 }
 
@@ -31,7 +35,7 @@ export function checkKeySuits(owner: string, key: KeyInput, algorithm: string): 
 // One entry for each live key and HMAC algorithm.
 const imported = new WeakMap<object, Map<string, Promise<KeyInput>>>();
 
-/** Imports a secret once. jose would import it again for every token, which doubles the cost. */
+/** Imports a secret once. jose would import it again for every token. */
 export function prepareKey(key: KeyInput, algorithm: string): KeyInput | Promise<KeyInput> {
   const hash = HMAC_HASHES.get(algorithm);
   const isSecret = key instanceof Uint8Array || (key instanceof KeyObject && key.type === 'secret');

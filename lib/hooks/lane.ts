@@ -20,7 +20,8 @@ interface Step {
  * The events of one direction of a call, in order. Each is checked, perhaps asynchronously, and then
  * forwarded. With no promise in the way, all of that happens within `push`.
  *
- * A lane needs no limit of its own: a message is written or read only when the one before it is through.
+ * A lane needs no limit of its own: a message comes only when the one before it is through, or within the
+ * bound of a client's `ReadAhead`.
  */
 export class Lane {
   private readonly steps: Step[] = [];
