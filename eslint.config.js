@@ -7,13 +7,14 @@ import ts from 'typescript-eslint';
 // A folder of lib/ may import only from the rows above its own.
 const layers = [
   ['support'],
-  ['grpc-js'],
+  ['grpc-js', 'payload'],
   ['context'],
+  ['metadata'],
   ['rpc'],
   ['observe'],
-  ['server', 'client', 'http'],
-  ['hooks'],
-  ['auth', 'logs', 'otel', 'testing'],
+  ['server', 'client', 'http', 'jobs'],
+  ['handlers', 'hooks'],
+  ['auth', 'debug', 'logs', 'otel', 'testing'],
 ];
 
 const importRules = layers.flatMap((row, index) =>

@@ -7,21 +7,21 @@ export {
 } from './context/current.js';
 export { addLogFields, logBindings, withLogFields } from './context/log-fields.js';
 export type { LogFields, RequestContext } from './context/request-state.js';
-export { runDetached, runWithContext, type RunWithContextOptions } from './context/run.js';
+export { runDetached, runWithContext, type RunWithContextOptions } from './jobs/run-with-context.js';
 export { outgoingHeaders } from './context/trace-headers.js';
 
-export type { HeaderRecord, HeaderValue } from './rpc/metadata-rules.js';
+export type { HeaderRecord, HeaderValue } from './metadata/metadata-rules.js';
 export type { MethodSelector } from './rpc/method-selector.js';
-export { forwardHeader } from './rpc/forward-header.js';
-export { recordError } from './rpc/record-error.js';
-export { sendHeaders, setHeader, setTrailer } from './rpc/response.js';
+export { forwardHeader } from './metadata/forward-header.js';
+export { recordError } from './handlers/record-error.js';
+export { sendHeaders, setHeader, setTrailer } from './metadata/response-metadata.js';
 export { StatusError } from './rpc/status-error.js';
 
 export { defaultLogLevel, type LogLevel } from './observe/access-line.js';
 export type { Logger } from './observe/logger.js';
 
 export { serverContextInterceptor, type ServerContextOptions } from './server/server-context-interceptor.js';
-export { wrapService } from './server/wrap-service.js';
+export { wrapService } from './handlers/wrap-service.js';
 
 export { clientContextInterceptor, type ClientContextOptions } from './client/client-context-interceptor.js';
 export { waitForHeaders, waitForStatus } from './client/wait-for.js';

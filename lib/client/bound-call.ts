@@ -20,12 +20,12 @@ import {
 import { isChannelClosed } from '../grpc-js/error-texts.js';
 import type { ClientMethod } from '../grpc-js/method-definition.js';
 import { deadlineMs } from '../rpc/deadline.js';
-import { requestMetadataProblem } from '../rpc/metadata-rules.js';
+import { requestMetadataProblem } from '../metadata/metadata-rules.js';
 import { makeStatus } from '../rpc/status.js';
 import { checkSide } from '../support/options.js';
 import { callSafely } from '../support/promises.js';
 import { CallLink } from './call-link.js';
-import { noteClientError, OBSERVER, type ObservedOptions } from './call-observer.js';
+import { noteClientError, CONTEXT_CALL, type ObservedOptions } from './context-call-of.js';
 import { Caller } from './caller.js';
 import { PendingWrites, type WriteContext } from './pending-writes.js';
 
@@ -75,7 +75,7 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
     if (this.madeInner === undefined) {
       this.madeInner = this.makeInner(this.options);
       this.link.attach(this.madeInner, lastCallOf(this.madeInner));
-      this.options[OBSERVER]?.noteTarget(targetOf(this.madeInner));
+      this.options[CONTEXT_CALL]?.noteTarget(targetOf(this.madeInner));
     }
     return this.madeInner;
   }

@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import type { InterceptingListener, Metadata, StatusObject } from '@grpc/grpc-js';
 import { withCallerStream } from '../grpc-js/caller-stream.js';
 import { rejectUnhandled, throwUncaught } from '../support/promises.js';
-import { noteClientError, type ObservedOptions } from './call-observer.js';
+import { noteClientError, type ObservedOptions } from './context-call-of.js';
 import { keepError } from './keep-error.js';
 import { absorbEcho, isPropagated } from './propagated-status.js';
 

@@ -3,8 +3,8 @@ import { aBoolean, checkOptions } from '../support/options.js';
 import { anIdHeader, idHeaderNames } from '../context/request-id.js';
 import { checkOwnVersion } from '../grpc-js/version.js';
 import { Observer, observeRules, type ObserveOptions } from '../observe/observer.js';
-import { OBSERVER, type ObservedOptions } from './call-observer.js';
-import { ClientContextCall, type ClientSettings } from './context-call.js';
+import { CONTEXT_CALL, type ObservedOptions } from './context-call-of.js';
+import { ClientContextCall, type ClientSettings } from './client-context-call.js';
 
 export interface ClientContextOptions extends ObserveOptions {
   /** The header that carries the ID, or the first of a list. Default: the current request's, or else `x-request-id`. */
@@ -35,7 +35,7 @@ export function clientContextInterceptor(options: ClientContextOptions = {}): In
       (propagateDeadline ? propagate.DEADLINE : 0) | (propagateCancellation ? propagate.CANCELLATION : 0),
   };
   return (callOptions: ObservedOptions, nextCall) => {
-    const earlier = callOptions[OBSERVER];
+    const earlier = callOptions[CONTEXT_CALL];
     if (!earlier?.observes?.(callOptions)) return new ClientContextCall(callOptions, nextCall, settings);
     settings.observer.noteRepeated(earlier.observer);
     return nextCall(callOptions) as InterceptingCall;

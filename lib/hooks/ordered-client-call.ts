@@ -6,7 +6,7 @@ import {
   type StatusObject,
 } from '@grpc/grpc-js';
 import { BoundClientCall, CHANNEL_CLOSED, type WriteContext } from '../client/bound-call.js';
-import { noteClientError } from '../client/call-observer.js';
+import { noteClientError } from '../client/context-call-of.js';
 import { capture, type CapturedContext } from '../context/store.js';
 import { isChannelClosed, isTimerStatus } from '../grpc-js/error-texts.js';
 import { callSafely } from '../support/promises.js';

@@ -50,7 +50,7 @@ export function httpContextMiddleware(options: HttpContextOptions = {}): Returni
   const middleware = (...[request, response, next]: Parameters<ReturningMiddleware>): unknown => {
     if (typeof next !== 'function' || !('httpVersion' in request || 'raw' in request)) {
       throw new TypeError(
-        "httpContextMiddleware takes Node.js's (req, res, next); for Koa, Hono and Fastify, see docs/http-frameworks.md",
+        "httpContextMiddleware takes Node.js's (req, res, next); for Koa, Hono and Fastify, see docs/integrations/http-frameworks.md",
       );
     }
     const req: NodeRequest & { [CONTEXT]?: AsyncResource } = 'httpVersion' in request ? request : request.raw;

@@ -1,5 +1,5 @@
 import { Metadata, status as Code } from '@grpc/grpc-js';
-import { checkRecord, isMetadata, toMetadata, type HeaderRecord } from './metadata-rules.js';
+import { checkRecord, isMetadata, toMetadata, type HeaderRecord } from '../metadata/metadata-rules.js';
 import { isStatusCode } from './status.js';
 
 const BRAND = Symbol.for('grpc-request-context.StatusError');
@@ -11,6 +11,8 @@ export class StatusError extends Error {
   readonly details: string;
   /** The trailers, under the name by which grpc-js reads them from `callback(error)`. */
   readonly metadata: Metadata;
+  // Declared here too, since Error has no `cause` in the types of a target before ES2022.
+  declare cause?: unknown;
 
   /**
    * @param code a failure code, 1 to 16

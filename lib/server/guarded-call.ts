@@ -23,7 +23,7 @@ import {
 import { isStatusCode, makeStatus } from '../rpc/status.js';
 import { checkSide } from '../support/options.js';
 import { warn } from '../support/warnings.js';
-import { CallContext } from './call-context.js';
+import { EventContext } from './event-context.js';
 import { registerGuard } from './guard-of.js';
 import type { HandlerState, Layer } from './guard-users.js';
 import { outgoingHeaders, outgoingStatus } from './outgoing-metadata.js';
@@ -42,7 +42,7 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
   status: StatusObject | undefined;
   headersSent = false;
   readonly path: string;
-  protected readonly context = new CallContext();
+  protected readonly context = new EventContext();
   protected readonly isSupported: boolean;
   protected handler: HandlerState | undefined;
   protected layers: Layer[] | undefined;
@@ -151,7 +151,7 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
     this.listener = listener;
     // Without us the headers would come now, in whatever context the later interceptors start the call in.
     if (this.heldHeaders !== undefined && this.distantWire === undefined)
-      this.context.capture(this.context.othersTrace);
+      this.context.makeOwn(this.context.othersTrace);
     this.passHeaders();
   }
 
@@ -159,7 +159,7 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
     this.begin?.(metadata);
     this.hasBegun = true;
     this.heldHeaders = metadata;
-    if (this.distantWire !== undefined || this.listener !== undefined) this.context.capture();
+    if (this.distantWire !== undefined || this.listener !== undefined) this.context.makeOwn();
     // Earlier interceptors then add to the call's context, instead of to one that we would have to leave.
     if (this.distantWire !== undefined)
       bindWireEvents(this.distantWire, (event) => this.context.forEvents.rejoin(event, undefined));

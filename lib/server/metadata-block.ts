@@ -4,7 +4,7 @@ import { isSingleValue, valuesProblem, wireSize } from '../context/header-values
 import type { RequestState } from '../context/request-state.js';
 import { addChecked, entriesOf } from '../grpc-js/metadata-map.js';
 import { quote } from '../support/warnings.js';
-import { isMetadata } from '../rpc/metadata-rules.js';
+import { isMetadata } from '../metadata/metadata-rules.js';
 import type { Entries } from './staged-metadata.js';
 
 // Node.js peers hang on a block over 64 KiB, and reset one of over 128 entries.

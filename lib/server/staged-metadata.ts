@@ -1,7 +1,7 @@
 import type { MetadataValue } from '@grpc/grpc-js';
 import { quote } from '../support/warnings.js';
 import { isSingleValue, wireSize } from '../context/header-values.js';
-import type { Block } from '../rpc/metadata-rules.js';
+import type { Block } from '../metadata/metadata-rules.js';
 
 export type Entries = ReadonlyMap<string, readonly MetadataValue[]>;
 type Staged = Map<string, readonly MetadataValue[]>;

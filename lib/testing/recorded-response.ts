@@ -1,6 +1,6 @@
 import type { Values } from '../context/header-values.js';
 import type { ResponseWriter } from '../context/request-state.js';
-import type { Block, HeaderValue } from '../rpc/metadata-rules.js';
+import type { Block, HeaderValue } from '../metadata/metadata-rules.js';
 import { toStatusError, type StatusError } from '../rpc/status-error.js';
 import { DEFAULT_MAX_METADATA_BYTES, StagedMetadata } from '../server/staged-metadata.js';
 

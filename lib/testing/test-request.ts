@@ -7,7 +7,7 @@ import { captureScope } from '../context/store.js';
 import { isFailure } from '../observe/access-line.js';
 import { abortReason } from '../rpc/abort-reason.js';
 import { DEADLINE_DETAILS } from '../rpc/deadline.js';
-import type { HeaderValue } from '../rpc/metadata-rules.js';
+import type { HeaderValue } from '../metadata/metadata-rules.js';
 import { toStatusError } from '../rpc/status-error.js';
 import {
   aFunction,

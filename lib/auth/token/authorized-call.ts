@@ -10,14 +10,14 @@ import { OrderedClientCall } from '../../hooks/ordered-client-call.js';
 import { RequestBytes } from '../../hooks/request-bytes.js';
 import { StatusError } from '../../rpc/status-error.js';
 import { REFUSAL_PREFIX } from '../signature/format.js';
-import { ReplayBuffer } from './replay-buffer.js';
+import { RepeatBuffer } from './repeat-buffer.js';
 import type { TokenCache } from './token-cache.js';
 import type { Token } from './token.js';
 
 export interface AuthSettings {
   readonly tokens: TokenCache;
   readonly maxReplayBytes: number;
-  readonly forbidsReplay: (method: string) => boolean;
+  readonly forbidsRepeat: (method: string) => boolean;
 }
 
 /** A call may end with these before the server has looked at its token. */
@@ -25,7 +25,7 @@ const NO_VERDICT = new Set([Code.CANCELLED, Code.DEADLINE_EXCEEDED, Code.UNAVAIL
 
 /** One call for the caller, made of one or two attempts. Each waits for its token in a hook. */
 export class AuthorizedCall extends BoundClientCall {
-  private readonly requests: ReplayBuffer;
+  private readonly requests: RepeatBuffer;
   /** The request headers, unless they bring an `authorization` of the caller's own. */
   private headers: Metadata | undefined;
   private token: Token | undefined;
@@ -40,7 +40,7 @@ export class AuthorizedCall extends BoundClientCall {
     const hooks = { onRequestHeaders: (headers: Metadata) => this.awaitToken(headers) };
     super(options, (own) => new OrderedClientCall(own, nextCall, { hooks }));
     const maxBytes = this.method.requestStream ? settings.maxReplayBytes : Infinity;
-    this.requests = new ReplayBuffer(new RequestBytes(this.method), maxBytes);
+    this.requests = new RepeatBuffer(new RequestBytes(this.method), maxBytes);
   }
 
   private awaitToken(headers: Metadata): Promise<void> | void {
@@ -60,7 +60,7 @@ export class AuthorizedCall extends BoundClientCall {
 
   protected begin(headers: Metadata): void {
     if (headers.get('authorization').length === 0) this.headers = headers;
-    if (this.headers === undefined || this.settings.forbidsReplay(this.method.path)) this.requests.forget();
+    if (this.headers === undefined || this.settings.forbidsRepeat(this.method.path)) this.requests.forget();
     this.startAttempt(headers);
   }
 

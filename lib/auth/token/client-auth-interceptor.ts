@@ -27,7 +27,7 @@ export function clientAuthInterceptor(options: ClientAuthOptions): Interceptor {
   const settings: AuthSettings = {
     tokens: new TokenCache(options.getToken, options.refreshTimeoutMs ?? 10_000),
     maxReplayBytes: options.maxReplayBytes ?? 262_144,
-    forbidsReplay: compileSelector(options.noReplayMethods, true),
+    forbidsRepeat: compileSelector(options.noReplayMethods, true),
   };
   return (callOptions, nextCall) =>
     settings.tokens.isInsideRefresh

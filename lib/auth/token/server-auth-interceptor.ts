@@ -3,7 +3,7 @@ import { aFunction, aRecord, checkOptions, required } from '../../support/option
 import { IDENTITY } from '../../context/identity.js';
 import { currentRequest } from '../../context/store.js';
 import { orderedServerInterceptor } from '../../hooks/ordered-server-call.js';
-import { checkRecord, toMetadata, type HeaderRecord } from '../../rpc/metadata-rules.js';
+import { checkRecord, toMetadata, type HeaderRecord } from '../../metadata/metadata-rules.js';
 import { aMethodSelector, compileSelector, type MethodSelector } from '../../rpc/method-selector.js';
 import { isStatusError, StatusError } from '../../rpc/status-error.js';
 import { andThen } from '../and-then.js';

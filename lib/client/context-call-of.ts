@@ -3,7 +3,7 @@ import type { Observer } from '../observe/observer.js';
 import { warn } from '../support/warnings.js';
 
 /** The context interceptor's call, as our later interceptors find it in the call's options. */
-export interface CallObserver {
+export interface ContextCall {
   /** Whether these are the options of its own call. An older installed copy does not say. */
   observes?(options: InterceptorOptions): boolean;
   readonly observer?: Observer;
@@ -12,12 +12,12 @@ export interface CallObserver {
   noteTarget(target: string): void;
 }
 
-export const OBSERVER = Symbol.for('grpc-request-context.client-call.v1');
-export type ObservedOptions = InterceptorOptions & { [OBSERVER]?: CallObserver };
+export const CONTEXT_CALL = Symbol.for('grpc-request-context.client-call.v1');
+export type ObservedOptions = InterceptorOptions & { [CONTEXT_CALL]?: ContextCall };
 
 /** Sends an error to the call's access line and span, or else to a process warning. */
 export function noteClientError(options: ObservedOptions, error: unknown): void {
-  const observer = options[OBSERVER];
+  const observer = options[CONTEXT_CALL];
   if (observer === undefined) warn(`unexpected error in ${options.method_definition.path}`, error);
   else observer.noteError(error);
 }

@@ -12,11 +12,11 @@ import { DEFAULT_ID_HEADER, newRequestId, parseRequestId } from '../context/requ
 import type { Dependent } from '../context/request-state.js';
 import { injectTrace } from '../context/trace-headers.js';
 import { addChecked, entriesOf } from '../grpc-js/metadata-map.js';
-import { observe, type Observation } from '../observe/observation.js';
+import { startRecord, type CallRecord } from '../observe/call-record.js';
 import type { Observer } from '../observe/observer.js';
 import { deadlineMs, isDue } from '../rpc/deadline.js';
 import { BoundClientCall, DEADLINE_PASSED, type WriteContext } from './bound-call.js';
-import { OBSERVER, type CallObserver } from './call-observer.js';
+import { CONTEXT_CALL, type ContextCall } from './context-call-of.js';
 import { notePropagated } from './propagated-status.js';
 
 export interface ClientSettings {
@@ -29,12 +29,12 @@ export interface ClientSettings {
 const metadataSetter: TextMapSetter<Metadata> = { set: (metadata, key, value) => metadata.set(key, value) };
 
 /** Carries the current request's ID, headers, trace, deadline and cancellation into one call, and observes it. */
-export class ClientContextCall extends BoundClientCall implements CallObserver, Dependent {
+export class ClientContextCall extends BoundClientCall implements ContextCall, Dependent {
   private readonly request = this.resource.request;
   /** The request, unless it is past passing on a deadline or a cancellation. */
   private readonly parent = this.request?.isAnswered ? undefined : this.request;
   private readonly flags: number;
-  private readonly observation: Observation | undefined;
+  private readonly record: CallRecord | undefined;
   /** The request's deadline, if it has taken the place of the call's own. */
   private readonly inheritedDeadline: number | undefined;
   /** The code with which the request has ended this call, if it has. */
@@ -47,9 +47,9 @@ export class ClientContextCall extends BoundClientCall implements CallObserver, 
     private readonly settings: ClientSettings,
   ) {
     super(options, nextCall);
-    this.options[OBSERVER] = this;
+    this.options[CONTEXT_CALL] = this;
     this.flags = settings.flags & (options.propagate_flags ?? propagate.DEFAULTS);
-    this.observation = observe(settings.observer, this.method.path);
+    this.record = startRecord(settings.observer, this.method.path);
     const deadline = this.flags & propagate.DEADLINE ? this.parent?.deadline : undefined;
     if (deadline !== undefined && !(deadlineMs(options.deadline) <= deadline))
       this.options.deadline = this.inheritedDeadline = deadline;
@@ -68,17 +68,17 @@ export class ClientContextCall extends BoundClientCall implements CallObserver, 
   noteTarget(target: string): void {
     if (this.target !== undefined || target === 'unknown') return;
     this.target = target;
-    this.observation?.noteServer(target);
+    this.record?.noteServer(target);
   }
 
   noteError(error: unknown): void {
-    if (this.observation === undefined) this.settings.observer.reportError(this.method.path, error);
-    else this.observation.noteError(error, true);
+    if (this.record === undefined) this.settings.observer.reportError(this.method.path, error);
+    else this.record.noteError(error, true);
   }
 
   protected begin(headers: Metadata): void {
     const requestId = this.putRequestId(headers);
-    this.observation?.noteRequestId(requestId);
+    this.record?.noteRequestId(requestId);
     forwardedHeadersOf(this.request)?.forEach((values, key) => {
       if (!entriesOf(headers).get(key)?.length) addChecked(headers, key, values);
     });
@@ -104,9 +104,9 @@ export class ClientContextCall extends BoundClientCall implements CallObserver, 
 
   private putTrace(headers: Metadata): void {
     // A sampler sees only what is known at the start, and behind hooks the target is not.
-    if (this.target === undefined && this.observation?.makesSpan) this.prepare();
+    if (this.target === undefined && this.record?.makesSpan) this.prepare();
     const active = traceContext.active();
-    injectTrace(this.observation?.startSpan(active) ?? active, headers, metadataSetter);
+    injectTrace(this.record?.startSpan(active) ?? active, headers, metadataSetter);
   }
 
   private get refusalAdvice(): string {
@@ -125,17 +125,17 @@ export class ClientContextCall extends BoundClientCall implements CallObserver, 
   }
 
   protected write(context: WriteContext, message: unknown): void {
-    this.observation?.noteSent();
+    this.record?.noteSent();
     this.inner.sendMessageWithContext(context, message);
   }
 
   protected override receiveMessage(message: unknown): void {
-    this.observation?.noteReceived();
+    this.record?.noteReceived();
     super.receiveMessage(message);
   }
 
   protected ended(status: StatusObject): void {
-    const { parent, observation } = this;
+    const { parent, record } = this;
     parent?.removeDependent(this);
     // The next service's timer may be the first to fire, and a proxy then resets the stream.
     const hasTimedOut =
@@ -144,9 +144,9 @@ export class ClientContextCall extends BoundClientCall implements CallObserver, 
     // A piped stream that nobody listens to ends as if it were whole, and would make the request answer OK.
     if (hasTimedOut || status.code === this.propagatedCode)
       notePropagated(status, () => hasTimedOut && parent?.response?.timeOut?.());
-    if (observation === undefined) return;
-    observation.noteRequestId(this.request?.requestId);
+    if (record === undefined) return;
+    record.noteRequestId(this.request?.requestId);
     const peer = this.getPeer();
-    observation.end(status, peer === this.target || peer === 'unknown' ? undefined : peer);
+    record.end(status, peer === this.target || peer === 'unknown' ? undefined : peer);
   }
 }

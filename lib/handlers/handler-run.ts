@@ -7,9 +7,9 @@ import { isCancellation, isWorthLogging, toStatusError, type StatusError } from 
 import { isError } from '../support/is-error.js';
 import { isThenable } from '../support/promises.js';
 import { warn, warnOnce } from '../support/warnings.js';
-import { guardOf } from './guard-of.js';
-import type { HandlerState } from './guard-users.js';
-import type { GuardedCall } from './guarded-call.js';
+import { guardOf } from '../server/guard-of.js';
+import type { HandlerState } from '../server/guard-users.js';
+import type { GuardedCall } from '../server/guarded-call.js';
 import { readRequests } from './read-requests.js';
 import { ADVICE, isGenerator, isMessage, writeAll } from './returned-answer.js';
 

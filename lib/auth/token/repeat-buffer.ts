@@ -10,7 +10,7 @@ interface Write extends HeldRequest {
 const MIN_MESSAGE_BYTES = 8;
 
 /** Feeds a call's requests to an attempt one at a time, and keeps them for another until told to forget. */
-export class ReplayBuffer {
+export class RepeatBuffer {
   /** Whether every request so far is still here. */
   isWhole = true;
   private readonly writes: Write[] = [];

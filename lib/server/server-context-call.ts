@@ -13,12 +13,12 @@ import { currentRequest, type CapturedContext } from '../context/store.js';
 import { entriesOf } from '../grpc-js/metadata-map.js';
 import type { PartialStatus } from '../grpc-js/status-tap.js';
 import { isFailure } from '../observe/access-line.js';
-import { observe, type Observation } from '../observe/observation.js';
+import { startRecord, type CallRecord } from '../observe/call-record.js';
 import type { Observer } from '../observe/observer.js';
 import { abortReason } from '../rpc/abort-reason.js';
 import { formatPeer } from '../rpc/address.js';
 import { DEADLINE_DETAILS, deadlineMs } from '../rpc/deadline.js';
-import type { Block } from '../rpc/metadata-rules.js';
+import type { Block } from '../metadata/metadata-rules.js';
 import type { StatusError } from '../rpc/status-error.js';
 import { chooseRequestId, parentTrace, removeTurnedDown } from './begin-request.js';
 import { GuardedCall } from './guarded-call.js';
@@ -38,7 +38,7 @@ export interface ServerSettings {
 
 /** A guarded call that is also a request: it has an ID, takes staged metadata, and is observed. */
 export class ServerContextCall extends GuardedCall implements ResponseWriter, Interruptible {
-  private observation: Observation | undefined;
+  private record: CallRecord | undefined;
   private headersRequested = false;
   private answerSeen = false;
 
@@ -66,13 +66,13 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
     const attributes = incoming.isListing ? incoming.take(request, entriesOf(headers)) : undefined;
     removeTurnedDown(incoming, headers, request.requestId);
 
-    const observation = (this.observation = observe(observer, this.path));
-    observation?.noteRequestId(request.requestId);
-    if (isSupported) observation?.noteServer(inner.getHost?.());
+    const record = (this.record = startRecord(observer, this.path));
+    record?.noteRequestId(request.requestId);
+    if (isSupported) record?.noteServer(inner.getHost?.());
     let trace = this.context.othersTrace;
     if (observer.tracing) {
       trace = parentTrace(incoming.ids, headers, trace);
-      trace = observation?.startSpan(trace, attributes) ?? trace;
+      trace = record?.startSpan(trace, attributes) ?? trace;
     }
     this.context.setRequest(request, trace);
     if (this.method.requestStream || this.method.responseStream) openStreams?.add(this);
@@ -84,7 +84,7 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
     if (request?.phase === 'open') request.cancel(abortReason(status.code, status.details));
     super.end(status);
     request?.end(isFailure(status.code));
-    this.observation?.end(status, request?.peer);
+    this.record?.end(status, request?.peer);
   }
 
   /** Ends the call now, unless the handler's answer is on its way. */
@@ -110,8 +110,8 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
   }
 
   override noteError(error: unknown, mustBeSeen: boolean): void {
-    if (this.observation === undefined) super.noteError(error, mustBeSeen);
-    else this.observation.noteError(error, mustBeSeen);
+    if (this.record === undefined) super.noteError(error, mustBeSeen);
+    else this.record.noteError(error, mustBeSeen);
   }
 
   override noteAnswer(): void {
@@ -123,7 +123,7 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
   }
 
   override onReceiveMessage(message: unknown): void {
-    this.observation?.noteReceived();
+    this.record?.noteReceived();
     super.onReceiveMessage(message);
   }
 
@@ -134,7 +134,7 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
     if (this.status !== undefined) return;
     super.sendMessage(message, callback);
     if (this.status !== undefined) this.noteWhyUnsent(message);
-    else if (this.observation !== undefined && !this.isOver) this.observation.noteSent();
+    else if (this.record !== undefined && !this.isOver) this.record.noteSent();
   }
 
   /** grpc-js ends the call when a message cannot be serialized, and keeps the error to itself. */
@@ -189,7 +189,6 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
 
   /** Another instrumentation starts its span around the handler, so it shows only in what the handler calls. */
   private adoptSpan(): void {
-    if (!this.settings.observer.tracing && currentRequest() === this.request)
-      this.observation?.adoptActiveSpan();
+    if (!this.settings.observer.tracing && currentRequest() === this.request) this.record?.adoptActiveSpan();
   }
 }

@@ -1,6 +1,6 @@
 import { currentRequest } from '../context/store.js';
 import { warn } from '../support/warnings.js';
-import { isCancellation, isWorthLogging, toStatusError, type StatusError } from './status-error.js';
+import { isCancellation, isWorthLogging, toStatusError, type StatusError } from '../rpc/status-error.js';
 
 /**
  * For a framework that catches a handler's error before the library sees it. Does for the current request

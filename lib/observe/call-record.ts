@@ -11,10 +11,10 @@ import type { Observer } from './observer.js';
 import { currentTracer, endSpan, startSpan } from './spans.js';
 
 /** Starts to observe a call, if there is a logger or an SDK to tell of it. */
-export function observe(observer: Observer, method: string): Observation | undefined {
+export function startRecord(observer: Observer, method: string): CallRecord | undefined {
   const { logger, tracing } = observer;
   const hasAudience = logger !== undefined || (tracing && hasTracer()) || histogramOf(observer) !== undefined;
-  return hasAudience ? new Observation(observer, method) : undefined;
+  return hasAudience ? new CallRecord(observer, method) : undefined;
 }
 
 function histogramOf({ metrics, side }: Observer): Histogram | undefined {
@@ -26,7 +26,7 @@ function hasTracer(): boolean {
 }
 
 /** Turns the start and end of one call into a log line, a span and a metric. None can harm the call. */
-export class Observation {
+export class CallRecord {
   private requestId: string | undefined;
   private sent = 0;
   private received = 0;
@@ -99,12 +99,12 @@ export class Observation {
   /** Runs once, in the call's context. */
   end(status: StatusObject, peer: string | undefined): void {
     this.ended = true;
-    const logged = !this.ignored && this.record(status, peer);
+    const logged = !this.ignored && this.publish(status, peer);
     if (!logged && this.failure?.mustBeSeen) this.observer.reportError(this.method, this.failure.error);
   }
 
   /** Says whether an access line was written. */
-  private record({ code, details }: StatusObject, peer: string | undefined): boolean {
+  private publish({ code, details }: StatusObject, peer: string | undefined): boolean {
     const { side, logger } = this.observer;
     const { method, requestId, server, sent, received, span, failure } = this;
     const histogram = histogramOf(this.observer);

@@ -9,7 +9,7 @@ import {
 } from '../context/store.js';
 
 /** The async context of one server call, which takes in what other people's interceptors add on the way. */
-export class CallContext {
+export class EventContext {
   // What grpc-js makes a call in is the context of whoever started the server.
   private readonly startersScope = currentScope();
   private readonly startersTrace = traceContext.active();
@@ -24,14 +24,14 @@ export class CallContext {
     return active !== this.startersTrace && currentScope() === this.startersScope ? active : undefined;
   }
 
-  /** What `capture` is to put in the context. */
+  /** What `makeOwn` is to put in the context. */
   setRequest(request: RequestState, trace: Context = ROOT_CONTEXT): void {
     this.request = request;
     this.trace = trace;
   }
 
   /** Makes the present context, with the request put in, the call's own. */
-  capture(trace = this.trace): void {
+  makeOwn(trace = this.trace): void {
     this.own = this.latest =
       this.request === undefined
         ? capture()
@@ -46,7 +46,7 @@ export class CallContext {
 
   /** With nothing of what later interceptors have added. */
   get forEnd(): CapturedContext {
-    if (this.own === undefined) this.capture();
+    if (this.own === undefined) this.makeOwn();
     return this.own as CapturedContext;
   }
 

@@ -8,17 +8,17 @@ import {
   optional,
 } from '../support/options.js';
 import { isThenable } from '../support/promises.js';
-import { toText, type HeaderMap } from './header-values.js';
+import { toText, type HeaderMap } from '../context/header-values.js';
 import {
   IncomingHeaders,
   toHeaderMap,
   travellingHeaderRules,
   type TravellingHeaderOptions,
-} from './incoming-headers.js';
-import { anIdHeader, aRequestId } from './request-id.js';
-import { RequestState } from './request-state.js';
-import { currentRequest, currentScope, runInScope } from './store.js';
-import { continueTrace } from './trace-headers.js';
+} from '../context/incoming-headers.js';
+import { anIdHeader, aRequestId } from '../context/request-id.js';
+import { RequestState } from '../context/request-state.js';
+import { currentRequest, currentScope, runInScope } from '../context/store.js';
+import { continueTrace } from '../context/trace-headers.js';
 
 export interface RunWithContextOptions extends TravellingHeaderOptions {
   /** Default: the ID in `headers`, or else a UUID v4. */
