@@ -72,7 +72,10 @@ export function suitableAlgorithms(owner: string, key: KeyInput, use: Use, wante
   }
   if (problem !== undefined) throw new TypeError(`${owner}: ${problem}`);
   if (secretBytes < MIN_SECRET_BYTES) {
-    warnOnce(`${owner}: a short secret can be guessed; use ${MIN_SECRET_BYTES} or more random bytes`);
+    warnOnce(
+      'GRPC_CONTEXT_SHORT_SECRET',
+      `${owner}: a short secret can be guessed; use ${MIN_SECRET_BYTES} or more random bytes`,
+    );
   }
   return suitable;
 }

@@ -18,6 +18,7 @@ export type ObservedOptions = InterceptorOptions & { [CONTEXT_CALL]?: ContextCal
 /** Sends an error to the call's access line and span, or else to a process warning. */
 export function noteClientError(options: ObservedOptions, error: unknown): void {
   const observer = options[CONTEXT_CALL];
-  if (observer === undefined) warn(`unexpected error in ${options.method_definition.path}`, error);
+  if (observer === undefined)
+    warn('GRPC_CONTEXT_UNEXPECTED_ERROR', `unexpected error in ${options.method_definition.path}`, error);
   else observer.noteError(error);
 }

@@ -22,7 +22,7 @@ export class LeakDetector {
       'calls there have the wrong ID. A pool or a queue has kept that context: await a promise in place of its ' +
       'callback, or wrap the callback in AsyncResource.bind';
     const place = errorWithLongStack(`the response was given here, under the ID ${other.requestId}`);
-    runInScope(request, undefined, () => request.report(message, place));
+    runInScope(request, undefined, () => request.report(message, place, 'GRPC_CONTEXT_LEAK'));
   }
 }
 

@@ -70,11 +70,15 @@ function merge(base: LogFields | undefined, fields: object): LogFields {
   const merged = { ...base };
   for (const name of Object.keys(fields)) {
     if (isReservedField(name)) {
-      warnOnce(`the log field ${quote(name)} is reserved and was left out; use another name`);
+      warnOnce(
+        'GRPC_CONTEXT_LOG_FIELD_NAME',
+        `the log field ${quote(name)} is reserved and was left out; use another name`,
+      );
     } else {
       // Kept, since a logger with `base: null` has neither.
       if (name === 'pid' || name === 'hostname')
         warnOnce(
+          'GRPC_CONTEXT_LOG_FIELD_NAME',
           `the log field ${quote(name)} is one that pino writes too, so lines may have it twice; use another name`,
         );
       merged[name] = (fields as LogFields)[name];

@@ -62,9 +62,12 @@ export function newRequestId(generate?: () => string): string {
   try {
     const id = generate();
     if (isRequestId(id)) return id;
-    warnOnce(`generateRequestId must return ${ID_FORM}; using a UUID instead`);
+    warnOnce(
+      'GRPC_CONTEXT_GENERATE_REQUEST_ID',
+      `generateRequestId must return ${ID_FORM}; using a UUID instead`,
+    );
   } catch (error) {
-    warnOnce('generateRequestId threw; using a UUID instead', error);
+    warnOnce('GRPC_CONTEXT_GENERATE_REQUEST_ID', 'generateRequestId threw; using a UUID instead', error);
   }
   return uuid();
 }

@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { performance } from 'node:perf_hooks';
 import { callSafely } from '../support/promises.js';
-import { warn, type Report } from '../support/warnings.js';
+import { reportAsWarning, type Report } from '../support/warnings.js';
 
 export type LogFields = Record<string, unknown>;
 
@@ -96,7 +96,7 @@ export class RequestState {
     this.method = init.method;
     this.peer = init.peer;
     this.deadline = init.deadline;
-    this.report = init.report ?? warn;
+    this.report = init.report ?? reportAsWarning;
     this.response = init.response;
     this.fields = init.fields;
     this.values = init.values;

@@ -14,11 +14,14 @@ import { attempt } from '../support/warnings.js';
 
 export function extractTrace<T>(base: Context, carrier: T, getter: TextMapGetter<T>): Context {
   const extract = (): Context => propagation.extract(base, carrier, getter);
-  return attempt('the trace propagator threw while reading headers', extract) ?? base;
+  return (
+    attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'the trace propagator threw while reading headers', extract) ??
+    base
+  );
 }
 
 export function injectTrace<T>(source: Context, carrier: T, setter: TextMapSetter<T>): void {
-  attempt('the trace propagator threw while writing headers', () =>
+  attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'the trace propagator threw while writing headers', () =>
     propagation.inject(source, carrier, setter),
   );
 }

@@ -15,12 +15,12 @@ export const ServerInterceptingCall = Interceptable ?? (Object as never);
 /** Checks the copy that we import. With one before 1.10, a server would skip every check without a word. */
 export function checkOwnVersion(): void {
   if (Interceptable === undefined) throw new Error(NEEDED);
-  if (!('getMetricsRecorder' in Interceptable.prototype)) warnOnce(NEEDED);
+  if (!('getMetricsRecorder' in Interceptable.prototype)) warnOnce('GRPC_CONTEXT_OLD_GRPC_JS', NEEDED);
 }
 
 /** Takes the server's own call, or a handler's object, and says whether it has all that 1.14 has. */
 export function checkServerVersion(call: object): boolean {
   const isOld = !('getMetricsRecorder' in call) && ('checkCancelled' in call || 'getPath' in call);
-  if (isOld) warnOnce(NEEDED);
+  if (isOld) warnOnce('GRPC_CONTEXT_OLD_GRPC_JS', NEEDED);
   return !isOld;
 }

@@ -110,7 +110,7 @@ export class HandlerRun implements HandlerState {
   }
 
   private advise(advice: string): void {
-    warnOnce(`the handler of ${this.call.getPath?.()} ${advice}`);
+    warnOnce('GRPC_CONTEXT_HANDLER_RESULT', `the handler of ${this.call.getPath?.()} ${advice}`);
   }
 
   /** A handler that answers in another way may return anything, so this waits to see that none came. */
@@ -184,7 +184,11 @@ export class HandlerRun implements HandlerState {
 
   private unguardedStatusFor(error: unknown): StatusError {
     if (isWorthLogging(error) && !(this.call.cancelled && isCancellation(error))) {
-      warn(`unexpected error in ${this.call.getPath?.() ?? 'a handler'}`, error);
+      warn(
+        'GRPC_CONTEXT_UNEXPECTED_ERROR',
+        `unexpected error in ${this.call.getPath?.() ?? 'a handler'}`,
+        error,
+      );
     }
     return toStatusError(error);
   }

@@ -1,5 +1,5 @@
 import { currentRequest } from '../context/store.js';
-import { warn } from '../support/warnings.js';
+import { reportAsWarning } from '../support/warnings.js';
 import { isCancellation, isWorthLogging, toStatusError, type StatusError } from '../rpc/status-error.js';
 
 /**
@@ -13,7 +13,7 @@ export function recordError(error: unknown): StatusError {
   if (status !== undefined) return status as StatusError;
   // There is no access line to take it: the request has ended, or is no gRPC call.
   if (isWorthLogging(error) && !(request?.phase === 'cancelled' && isCancellation(error))) {
-    (request?.report ?? warn)(`unexpected error in ${request?.method ?? 'a handler'}`, error);
+    (request?.report ?? reportAsWarning)(`unexpected error in ${request?.method ?? 'a handler'}`, error);
   }
   return toStatusError(error);
 }

@@ -58,7 +58,10 @@ export function standIn<T extends Destination>(
       const { lastLevel: level, lastTime: time, lastLogger: logger, lastObj, lastMsg } = front;
       front.lastLevel = front.lastLogger = front.lastObj = front.lastMsg = undefined;
       if (typeof level === 'number' && logger) return onLine({ text, level, time, logger }, lastObj, lastMsg);
-      warnOnce('holdLogs cannot hold a line that has no level; give its result straight to pino');
+      warnOnce(
+        'GRPC_CONTEXT_HOLD_LOGS_SET_UP',
+        'holdLogs cannot hold a line that has no level; give its result straight to pino',
+      );
       return write(destination, text);
     },
   };
@@ -109,7 +112,7 @@ function write(destination: Destination, text: string): unknown {
   try {
     return destination.write(text);
   } catch (error) {
-    warnOnce('the destination of holdLogs threw, and a line was lost', error);
+    warnOnce('GRPC_CONTEXT_LOGGER_THREW', 'the destination of holdLogs threw, and a line was lost', error);
     return true;
   }
 }

@@ -87,6 +87,7 @@ class Holder implements HoldOwner {
     if (!isError && !request.failed) return this.hold(request, line, scale);
     if (!this.hasSeenLowLine && !scale.isHeld(line.logger.levelVal)) {
       warnOnce(
+        'GRPC_CONTEXT_HOLD_LOGS_SET_UP',
         'holdLogs had no lines for a failed request, since the logger skips them; set its level to "debug"',
       );
     }
@@ -115,7 +116,7 @@ class Holder implements HoldOwner {
     // eslint-disable-next-line @typescript-eslint/no-this-alias
     noticeOwner = this;
     // A child, because the logger's own level may have been raised since.
-    attempt('the logger threw', () =>
+    attempt('GRPC_CONTEXT_LOGGER_THREW', 'the logger threw', () =>
       logger.child({}, { level: label })[label]?.(fields, 'held lines dropped'),
     );
     noticeOwner = undefined;

@@ -21,6 +21,7 @@ export class LevelScale {
     if (typeof threshold !== 'number') {
       const names = Object.keys(levels.values).join(', ');
       warnOnce(
+        'GRPC_CONTEXT_HOLD_LOGS_SET_UP',
         `holdLogs holds nothing, as there is no level ${quote(`${below}`)}; set "below" to one of ${names}`,
       );
     }

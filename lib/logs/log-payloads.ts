@@ -39,7 +39,8 @@ export function logPayloads(options: LogPayloadsOptions): HookFactory {
   const logger = fieldsFirst(options.logger);
   const isSelected = compileSelector(options.methods ?? (() => true));
   const rules = { isSecret: compileRedaction(options.redact), maxBytes: options.maxBytes ?? 2048 };
-  const isOn = (): boolean => attempt(THREW, () => logger.isLevelEnabled?.('debug')) !== false;
+  const isOn = (): boolean =>
+    attempt('GRPC_CONTEXT_LOGGER_THREW', THREW, () => logger.isLevelEnabled?.('debug')) !== false;
 
   function write(method: string, message: unknown, text: string): void {
     logger.debug({ ...logBindings(), grpc: { method }, payload: describePayload(message, rules) }, text);
@@ -53,8 +54,10 @@ export function logPayloads(options: LogPayloadsOptions): HookFactory {
     }
     if (!isOn() || !isSelected(method)) return undefined;
     return {
-      onRequestMessage: (message) => attempt(THREW, write, method, message, 'request message'),
-      onResponseMessage: (message) => attempt(THREW, write, method, message, 'response message'),
+      onRequestMessage: (message) =>
+        attempt('GRPC_CONTEXT_LOGGER_THREW', THREW, write, method, message, 'request message'),
+      onResponseMessage: (message) =>
+        attempt('GRPC_CONTEXT_LOGGER_THREW', THREW, write, method, message, 'response message'),
     };
   };
 }

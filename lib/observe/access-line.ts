@@ -48,9 +48,12 @@ function chooseLevel(logger: Logger, policy: LevelPolicy, { code, side }: Finish
   try {
     const level = policy(code, side);
     if (level === 'silent' || typeof logger[level] === 'function') return level;
-    warnOnce('logLevel must return a level of the logger, or "silent"; using the default level');
+    warnOnce(
+      'GRPC_CONTEXT_LOG_LEVEL',
+      'logLevel must return a level of the logger, or "silent"; using the default level',
+    );
   } catch (error) {
-    warnOnce('logLevel threw; using the default level', error);
+    warnOnce('GRPC_CONTEXT_LOG_LEVEL', 'logLevel threw; using the default level', error);
   }
   return defaultLogLevel(code, side);
 }
@@ -93,7 +96,11 @@ export function writeAccessLine(
     return true;
   } catch (error) {
     // The error is then reported by itself.
-    warnOnce("the logger threw on a line's err, so the line goes without; check its serializers", error);
+    warnOnce(
+      'GRPC_CONTEXT_LOGGER_THREW',
+      "the logger threw on a line's err, so the line goes without; check its serializers",
+      error,
+    );
     delete line.err;
     writeInSpan();
     return false;

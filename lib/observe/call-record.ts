@@ -18,11 +18,13 @@ export function startRecord(observer: Observer, method: string): CallRecord | un
 }
 
 function histogramOf({ metrics, side }: Observer): Histogram | undefined {
-  return metrics ? attempt('making a histogram failed', durationHistogram, side) : undefined;
+  return metrics
+    ? attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'making a histogram failed', durationHistogram, side)
+    : undefined;
 }
 
 function hasTracer(): boolean {
-  return attempt('getting a tracer failed', currentTracer) !== undefined;
+  return attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'getting a tracer failed', currentTracer) !== undefined;
 }
 
 /** Turns the start and end of one call into a log line, a span and a metric. None can harm the call. */
@@ -72,6 +74,7 @@ export class CallRecord {
     if (this.ignored) return parent;
     const attributes = Object.assign(startAttributes(this.method, this.server), more);
     this.span = attempt(
+      'GRPC_CONTEXT_TELEMETRY_THREW',
       'starting a span failed',
       startSpan,
       this.observer.side,
@@ -124,12 +127,21 @@ export class CallRecord {
       sent,
       received,
     };
-    if (span !== undefined) attempt('ending a span failed', endSpan, span, call);
-    if (histogram !== undefined) attempt('recording a metric failed', recordDuration, histogram, call);
+    if (span !== undefined)
+      attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'ending a span failed', endSpan, span, call);
+    if (histogram !== undefined)
+      attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'recording a metric failed', recordDuration, histogram, call);
     if (logger === undefined) return false;
     return (
-      attempt('the logger threw', writeAccessLine, this.observer, logger, call, span ?? this.foreignSpan) ??
-      false
+      attempt(
+        'GRPC_CONTEXT_LOGGER_THREW',
+        'the logger threw',
+        writeAccessLine,
+        this.observer,
+        logger,
+        call,
+        span ?? this.foreignSpan,
+      ) ?? false
     );
   }
 }

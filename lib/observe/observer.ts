@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { logBindings } from '../context/log-fields.js';
 import { aBoolean, aFunction } from '../support/options.js';
-import { warn, warnOnce, type Report } from '../support/warnings.js';
+import { reportAsWarning, warnOnce, type Report } from '../support/warnings.js';
 import { parseAddress, parseTarget, type Address } from '../rpc/address.js';
 import { aMethodSelector, compileSelector, type MethodSelector } from '../rpc/method-selector.js';
 import { defaultLogLevel, type LevelPolicy } from './access-line.js';
@@ -55,13 +55,13 @@ export class Observer {
   }
 
   /** Writes a problem as a line of its own, or as a process warning where there is no working logger. */
-  readonly report: Report = (message, error) => {
+  readonly report: Report = (message, error, code) => {
     try {
-      if (this.logger === undefined) warn(message, error);
+      if (this.logger === undefined) reportAsWarning(message, error, code);
       else if (error === undefined) this.logger.warn(logBindings(), message);
       else this.logger.error({ ...logBindings(), err: this.serializeError(error) }, message);
     } catch {
-      warn(message, error);
+      reportAsWarning(message, error, code);
     }
   };
 
@@ -73,7 +73,7 @@ export class Observer {
     try {
       if (this.options.serializeError !== undefined) return this.options.serializeError(error);
     } catch (thrown) {
-      warnOnce('serializeError threw; using the default summary', thrown);
+      warnOnce('GRPC_CONTEXT_SERIALIZE_ERROR', 'serializeError threw; using the default summary', thrown);
     }
     return describeError(error);
   }
@@ -86,6 +86,7 @@ export class Observer {
     );
     if (lost === undefined) return;
     warnOnce(
+      'GRPC_CONTEXT_LISTED_TWICE',
       `${this.side}ContextInterceptor is listed twice, so option "${lost[0]}" of the second has no effect; list it once`,
     );
   }

@@ -48,7 +48,9 @@ export function endSpan(span: Span, call: FinishedCall): void {
     if (call.side === 'client') span.setAttributes(addServer({}, call.server));
     if (call.peer !== undefined) span.setAttributes(peerAttributes(call.peer));
     span.setAttributes(addEndAttributes({}, call));
-    const exception = call.failure && attempt('reading an error failed', toException, call.failure.error);
+    const exception =
+      call.failure &&
+      attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'reading an error failed', toException, call.failure.error);
     if (isError(call))
       span.setStatus({ code: SpanStatusCode.ERROR, message: exception?.message || call.details });
     if (exception !== undefined) span.recordException(exception);

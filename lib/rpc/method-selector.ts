@@ -26,9 +26,12 @@ export function compileSelector(
         // A promise is truthy, and would make every method public.
         if (!isThenable(selected)) return Boolean(selected);
         selected.then(undefined, () => undefined);
-        warnOnce('a method selector returned a promise; it must return true or false');
+        warnOnce(
+          'GRPC_CONTEXT_METHOD_SELECTOR',
+          'a method selector returned a promise; it must return true or false',
+        );
       } catch (error) {
-        warnOnce('a method selector threw', error);
+        warnOnce('GRPC_CONTEXT_METHOD_SELECTOR', 'a method selector threw', error);
       }
       return whenBroken;
     };

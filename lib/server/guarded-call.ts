@@ -101,7 +101,7 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
   noteAnswer(): void {}
 
   noteError(error: unknown, mustBeSeen: boolean): void {
-    if (mustBeSeen) warn(`unexpected error in ${this.path}`, error);
+    if (mustBeSeen) warn('GRPC_CONTEXT_UNEXPECTED_ERROR', `unexpected error in ${this.path}`, error);
   }
 
   addLayer(layer: Layer): void {

@@ -6,9 +6,18 @@ export type MapError = (error: unknown) => StatusError | undefined;
 
 /** Asks the application's `mapError`. A broken one leaves the call INTERNAL. */
 export function askMapError(mapError: MapError, error: unknown): StatusError | undefined {
-  const mapped: unknown = attempt('mapError threw; answering INTERNAL', mapError, error);
+  const mapped: unknown = attempt(
+    'GRPC_CONTEXT_MAP_ERROR',
+    'mapError threw; answering INTERNAL',
+    mapError,
+    error,
+  );
   if (isStatusError(mapped)) return mapped;
   if (isThenable(mapped)) mapped.then(undefined, () => undefined);
-  if (mapped) warnOnce('mapError must return a StatusError or undefined, at once; answering INTERNAL');
+  if (mapped)
+    warnOnce(
+      'GRPC_CONTEXT_MAP_ERROR',
+      'mapError must return a StatusError or undefined, at once; answering INTERNAL',
+    );
   return undefined;
 }

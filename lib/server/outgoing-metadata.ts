@@ -46,8 +46,9 @@ function block({ path, request }: Responding, staged: Entries | undefined, own: 
   const made = new MetadataBlock(request, staged, own);
   if (made.problems !== undefined) {
     const message = `left out of the response to ${path}: ${made.problems.slice(0, MAX_PROBLEMS_REPORTED).join('. ')}`;
-    if (request === undefined) warn(message);
-    else runInScope(request, undefined, () => request.report(message));
+    const code = 'GRPC_CONTEXT_METADATA_LEFT_OUT';
+    if (request === undefined) warn(code, message);
+    else runInScope(request, undefined, () => request.report(message, undefined, code));
   }
   return made;
 }

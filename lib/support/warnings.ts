@@ -1,32 +1,45 @@
 import { fullStack } from './full-stack.js';
 
-/** Takes a problem that must not fail the call it arose in. */
-export type Report = (message: string, error?: unknown) => void;
+/** A warning's `code`, which never changes. The troubleshooting page lists them all, and a test checks that. */
+export type WarningCode = `GRPC_CONTEXT_${string}`;
 
-const MAX_REMEMBERED = 100;
-const remembered = new Set<string>();
+/** Takes a problem that must not fail the call it arose in. It becomes a log line, or else a warning with `code`. */
+export type Report = (message: string, error?: unknown, code?: WarningCode) => void;
 
-export const warn: Report = (message, error) => {
-  process.emitWarning(message, { type: 'GrpcRequestContextWarning', detail: fullStack(error) });
-};
+const MAX_WARNINGS_PER_CODE = 100;
+const given = new Map<WarningCode, Set<string>>();
+
+export function warn(code: WarningCode, message: string, error?: unknown): void {
+  process.emitWarning(message, { type: 'GrpcRequestContextWarning', code, detail: fullStack(error) });
+}
+
+export const reportAsWarning: Report = (message, error, code = 'GRPC_CONTEXT_UNEXPECTED_ERROR') =>
+  warn(code, message, error);
 
 /** For a fault in the set-up, which would otherwise be reported on every call. */
-export const warnOnce: Report = (message, error) => {
-  if (remembered.has(message) || remembered.size >= MAX_REMEMBERED) return;
-  remembered.add(message);
-  warn(message, error);
-};
+export function warnOnce(code: WarningCode, message: string, error?: unknown): void {
+  if (isFirst(code, message)) warn(code, message, error);
+}
+
+/** Says whether a warning with this code is due for `subject`, which is only the first time. */
+export function isFirst(code: WarningCode, subject: string): boolean {
+  const subjects = given.get(code) ?? new Set();
+  if (subjects.has(subject) || subjects.size >= MAX_WARNINGS_PER_CODE) return false;
+  given.set(code, subjects.add(subject));
+  return true;
+}
 
 /** Calls a logger or a telemetry component. If that throws, it warns once and gives `undefined`. */
 export function attempt<A extends unknown[], R>(
-  warning: string,
+  code: WarningCode,
+  message: string,
   fn: (...args: A) => R,
   ...args: A
 ): R | undefined {
   try {
     return fn(...args);
   } catch (error) {
-    warnOnce(warning, error);
+    warnOnce(code, message, error);
     return undefined;
   }
 }

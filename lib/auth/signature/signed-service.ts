@@ -123,7 +123,7 @@ function keepBytes(definition: RequestDefinition): Deserializer {
     if (probe.isOn) return requestDeserialize;
     if (signed.isGuarded) return { unverifiedBytes };
     const message = 'signedService needs serverSignatureInterceptor in the interceptors of the server';
-    warnOnce(message);
+    warnOnce('GRPC_CONTEXT_SIGNATURE_UNCHECKED', message);
     throw new Error(message);
   }
   return Object.assign(requestDeserialize, { [SIGNED]: signed });

@@ -114,7 +114,8 @@ function keySource(options: JwtVerifierOptions): KeySource {
   };
   if (key === undefined) return new RemoteKeySet(new URL(String(jwksUrl)), maxStaleMs ?? 3_600_000, checks);
   if (typeof key !== 'function') return singleKey(key, checks);
-  if (maxStaleMs !== undefined) warnOnce(`${OWNER}: option "maxStaleMs" has no effect without "jwksUrl"`);
+  if (maxStaleMs !== undefined)
+    warnOnce('GRPC_CONTEXT_JWT_OPTION', `${OWNER}: option "maxStaleMs" has no effect without "jwksUrl"`);
   return keysFrom(key, checks);
 }
 
@@ -125,7 +126,7 @@ function usableAlgorithms({ key, algorithms }: JwtVerifierOptions): string[] | u
   if (unknown !== undefined) {
     const problem = `${OWNER}: option "algorithms" has ${quote(unknown)}; the names are ${ALGORITHMS.join(', ')}`;
     if (known?.length === 0) throw new TypeError(problem);
-    warnOnce(problem);
+    warnOnce('GRPC_CONTEXT_JWT_OPTION', problem);
   }
   if (isKey(key)) return suitableAlgorithms(OWNER, key, 'verify', known);
   if (key === undefined && known?.every((name) => name.startsWith('HS'))) {

@@ -71,7 +71,11 @@ export class RemoteKeySet implements KeySource {
       // While the keys at hand serve, no failed call tells of the outage.
       if (this.failure === undefined && Date.now() < this.goodUntil) {
         const [where, until] = [this.url.origin + this.url.pathname, new Date(this.goodUntil).toISOString()];
-        warn(`jwtVerifier: cannot fetch ${where}; the keys at hand serve until ${until}`, cause);
+        warn(
+          'GRPC_CONTEXT_KEY_SET_DOWN',
+          `jwtVerifier: cannot fetch ${where}; the keys at hand serve until ${until}`,
+          cause,
+        );
       }
       this.failure = { cause };
       this.backOff.pause();

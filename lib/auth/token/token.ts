@@ -50,6 +50,7 @@ function inMilliseconds(expiresAt: number): number {
   // A number near 0 is a way to say that the token is for one call.
   if (expiresAt < 60 || expiresAt >= 1e11) return expiresAt;
   warnOnce(
+    'GRPC_CONTEXT_EXPIRY_IN_SECONDS',
     'getToken gave "expiresAt" in seconds; give epoch milliseconds, such as Date.now() + seconds * 1000',
   );
   return expiresAt >= 1e9 ? expiresAt * 1000 : expiresAt;
