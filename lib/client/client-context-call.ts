@@ -83,6 +83,7 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
       if (!entriesOf(headers).get(key)?.length) addChecked(headers, key, values);
     });
     if (this.settings.observer.tracing) this.putTrace(headers);
+    this.record?.startWatch(this.request, undefined);
 
     const parent = this.flags & propagate.CANCELLATION ? this.parent : undefined;
     if (parent?.phase === 'cancelled') return this.onRequestCancelled(this.refusalAdvice);

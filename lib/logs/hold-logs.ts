@@ -1,5 +1,6 @@
 import type { RequestState } from '../context/request-state.js';
 import { currentRequest } from '../context/store.js';
+import { seam } from '../context/watcher.js';
 import { anInteger, checkArgument, checkOptions, hasMethods, isText, optional } from '../support/options.js';
 import { attempt, warnOnce } from '../support/warnings.js';
 import {
@@ -46,8 +47,16 @@ export function holdLogs<T extends LogDestination>(destination: T, options: Hold
   });
   const holder = new Holder(destination, options);
   return standIn(destination, (line, fields, message) => {
-    return holder.takes(line) || passOn(destination, line, fields, message);
+    const isHeld = holder.takes(line);
+    if (seam.watcher !== undefined) showToWatcher(line, isHeld);
+    return isHeld || passOn(destination, line, fields, message);
   });
+}
+
+function showToWatcher({ text, level, logger }: Line, isHeld: boolean): void {
+  const request = currentRequest();
+  if (request !== undefined)
+    seam.watcher?.line(request, text, logger.levels.labels[level] ?? `${level}`, isHeld);
 }
 
 /** The holder whose notice is on its way through a logger, which may have other holders beneath it too. */

@@ -1,9 +1,12 @@
 import { performance } from 'node:perf_hooks';
 import type { StatusObject } from '@grpc/grpc-js';
 import { trace, type Attributes, type Context, type Histogram, type Span } from '@opentelemetry/api';
+import type { RequestState } from '../context/request-state.js';
+import { seam, type Watch } from '../context/watcher.js';
+import { statusName } from '../rpc/status.js';
 import { attempt } from '../support/warnings.js';
 import type { Address } from '../rpc/address.js';
-import { writeAccessLine } from './access-line.js';
+import { isFailure, writeAccessLine } from './access-line.js';
 import { startAttributes } from './conventions.js';
 import type { FinishedCall } from './finished-call.js';
 import { durationHistogram, recordDuration } from './metrics.js';
@@ -13,7 +16,11 @@ import { currentTracer, endSpan, startSpan } from './spans.js';
 /** Starts to observe a call, if there is a logger or an SDK to tell of it. */
 export function startRecord(observer: Observer, method: string): CallRecord | undefined {
   const { logger, tracing } = observer;
-  const hasAudience = logger !== undefined || (tracing && hasTracer()) || histogramOf(observer) !== undefined;
+  const hasAudience =
+    seam.watcher !== undefined ||
+    logger !== undefined ||
+    (tracing && hasTracer()) ||
+    histogramOf(observer) !== undefined;
   return hasAudience ? new CallRecord(observer, method) : undefined;
 }
 
@@ -36,6 +43,7 @@ export class CallRecord {
   private readonly ignored: boolean;
   private server: Address | undefined;
   private ended = false;
+  private watch: Watch | undefined;
   private span: Span | undefined;
   private foreignSpan: Span | undefined;
   private failure: { error: unknown; mustBeSeen: boolean } | undefined;
@@ -85,6 +93,13 @@ export class CallRecord {
     return this.span === undefined ? parent : trace.setSpan(parent, this.span);
   }
 
+  /** Puts the call on the debug page, if one is up. */
+  startWatch(request: RequestState | undefined, context: Context | undefined): void {
+    if (seam.watcher === undefined || this.ignored || request === undefined) return;
+    const traceId = context && trace.getSpanContext(context)?.traceId;
+    this.watch = seam.watcher.start(this.observer.side, request, this.method, traceId);
+  }
+
   /** Takes the active span, which another instrumentation made, for the IDs on the access line. */
   adoptActiveSpan(): void {
     this.foreignSpan ??= trace.getActiveSpan();
@@ -104,6 +119,14 @@ export class CallRecord {
     this.ended = true;
     const logged = !this.ignored && this.publish(status, peer);
     if (!logged && this.failure?.mustBeSeen) this.observer.reportError(this.method, this.failure.error);
+    this.watch?.end({
+      status: statusName(status.code),
+      details: status.details,
+      failed: isFailure(status.code),
+      err: this.failure && this.observer.serializeError(this.failure.error),
+      peer,
+      traceId: this.foreignSpan?.spanContext().traceId,
+    });
   }
 
   /** Says whether an access line was written. */

@@ -74,6 +74,7 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
       trace = parentTrace(incoming.ids, headers, trace);
       trace = record?.startSpan(trace, attributes) ?? trace;
     }
+    record?.startWatch(request, trace);
     this.context.setRequest(request, trace);
     if (this.method.requestStream || this.method.responseStream) openStreams?.add(this);
   }

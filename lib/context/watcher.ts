@@ -1,0 +1,42 @@
+// The seam through which the debug page hears of requests, calls and lines. Nothing else may import lib/debug.
+import type { RequestState } from './request-state.js';
+
+/** A gRPC call that this process serves or makes, an HTTP request, or a job. */
+export type WorkKind = 'server' | 'client' | 'http' | 'job';
+
+/** How some work ended. It holds only what a log line would. */
+export interface Outcome {
+  /** The name of a gRPC code, or an HTTP status code. */
+  readonly status: string;
+  readonly details?: string;
+  /** It went wrong, as opposed to being turned down or given up. */
+  readonly failed: boolean;
+  /** The line's `err`, as `serializeError` made it. */
+  readonly err?: unknown;
+  readonly peer?: string;
+  /** Given where it was not known at the start. */
+  readonly traceId?: string;
+}
+
+export interface Watch {
+  /** Runs once, after the work's end listeners and its last line. */
+  end(outcome: Outcome): void;
+}
+
+/** None of its methods may throw, since they run on the path of a call. */
+export interface Watcher {
+  /**
+   * @param request the new request, or for a client call the request that makes it
+   * @param name a gRPC path, an HTTP method and path with no query, or a job's name
+   */
+  start(kind: WorkKind, request: RequestState, name: string, traceId: string | undefined): Watch | undefined;
+  /** Takes each line that reaches a `holdLogs` destination during a request, whether it is held or not. */
+  line(request: RequestState, text: string, level: string, isHeld: boolean): void;
+}
+
+// Installed copies of this package meet here, so that one page shows the requests of all.
+const SEAM = Symbol.for('grpc-request-context.watcher.v1');
+type Seam = { watcher: Watcher | undefined };
+
+/** Has a watcher only while a debug page is up. */
+export const seam: Seam = ((globalThis as { [SEAM]?: Seam })[SEAM] ??= { watcher: undefined });
