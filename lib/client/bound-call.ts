@@ -8,16 +8,15 @@ import {
   type StatusObject,
 } from '@grpc/grpc-js';
 import { capture } from '../context/store.js';
+import { makeWithCredentials } from '../grpc-js/bound-credentials.js';
 import { lastCallOf } from '../grpc-js/call-chain.js';
 import {
   cancelAgainSoon,
   channelCallOf,
-  isOnClosedChannel,
   targetOf,
   type ChannelCall,
   type InnerCall,
 } from '../grpc-js/client-chain.js';
-import { isChannelClosed } from '../grpc-js/error-texts.js';
 import type { ClientMethod } from '../grpc-js/method-definition.js';
 import { deadlineMs } from '../rpc/deadline.js';
 import { requestMetadataProblem } from '../metadata/metadata-rules.js';
@@ -26,8 +25,9 @@ import { checkSide } from '../support/options.js';
 import { callSafely } from '../support/promises.js';
 import { CallLink } from './call-link.js';
 import { noteClientError, CONTEXT_CALL, type ObservedOptions } from './context-call-of.js';
-import { Caller } from './caller.js';
 import { PendingWrites, type WriteContext } from './pending-writes.js';
+import { originOf } from './propagated-status.js';
+import { givePropagatedStatus } from './unheard-error.js';
 
 export type { InnerCall, WriteContext };
 
@@ -37,6 +37,7 @@ export const DEADLINE_PASSED = 'Deadline exceeded before the call was sent';
 /**
  * The base of all our client interceptors. grpc-js fires a call's events in the context of whichever request
  * opened the channel. This takes each event into the caller's context first, and ends the call exactly once.
+ * What the caller's own code throws is never caught, so that it surfaces as it does without us.
  */
 export abstract class BoundClientCall extends InterceptingCall implements InterceptingListener {
   /** What the caller has been given so far. */
@@ -46,23 +47,22 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
   protected readonly resource = capture();
   protected readonly options: ObservedOptions;
   protected readonly method: ClientMethod;
+  protected inner!: InnerCall;
   protected innerStarted = false;
   protected messageDelivered = false;
   /** How the call will end, from the moment that is decided. */
   protected outcome: StatusObject | undefined;
 
   private readonly link: CallLink;
-  private madeInner: InnerCall | undefined;
-  private caller: Caller | undefined;
+  private caller: Partial<InterceptingListener> | undefined;
   private writes: PendingWrites | undefined;
   private cancelled = false;
-  private isPrepared = false;
 
   constructor(
     options: InterceptorOptions,
-    private readonly makeInner: NextCall,
+    private readonly nextInterceptor: NextCall,
   ) {
-    checkSide('client', makeInner);
+    checkSide('client', nextInterceptor);
     // Every method is overridden, and the inner call is made later.
     super(undefined as never);
     this.link = CallLink.of(options, this.resource);
@@ -70,35 +70,19 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
     this.method = this.link.method;
   }
 
-  /** Made on first use, so that later interceptors find in the context what a hook has put there. */
-  protected get inner(): InnerCall {
-    if (this.madeInner === undefined) {
-      this.madeInner = this.makeInner(this.options);
-      this.link.attach(this.madeInner, lastCallOf(this.madeInner));
-      this.options[CONTEXT_CALL]?.noteTarget(targetOf(this.madeInner));
-    }
-    return this.madeInner;
-  }
-
-  /** Lets go of an inner call that has ended, so that the next use makes another. */
-  protected dropInner(): void {
-    this.madeInner = undefined;
-  }
-
-  /** Makes all the calls beneath now, which is the only way to learn the channel's target. */
-  protected prepare(): void {
-    try {
-      const last = lastCallOf(this.inner);
-      this.isPrepared = true;
-      if (last instanceof BoundClientCall) last.prepare();
-    } catch {
-      // It fails again when the call is needed, and is dealt with there.
-    }
+  /**
+   * Makes the calls beneath, or new ones for another attempt. Each subclass's constructor ends with it, so that a
+   * closed client throws to its caller as it does without us.
+   */
+  protected makeInner(): void {
+    const inner = (this.inner = makeWithCredentials(this.nextInterceptor, this.options));
+    this.link.attach(inner, lastCallOf(inner));
+    this.options[CONTEXT_CALL]?.noteTarget(targetOf(inner));
   }
 
   protected get channelCall(): ChannelCall | undefined {
-    const last = this.madeInner && lastCallOf(this.madeInner);
-    return last instanceof BoundClientCall ? last.channelCall : last && channelCallOf(last);
+    const last = lastCallOf(this.inner);
+    return last instanceof BoundClientCall ? last.channelCall : channelCallOf(last);
   }
 
   /** Gets a copy of the caller's headers. */
@@ -108,19 +92,22 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
   protected abstract ended(status: StatusObject): void;
 
   override start(metadata: Metadata, listener?: Partial<InterceptingListener>): void {
-    this.caller = new Caller(listener, this.options);
+    this.caller = listener;
     if (this.outcome !== undefined) {
       // An earlier interceptor held the start, and the call was cancelled meanwhile.
       if (this.finalStatus !== undefined) this.onNextTick(() => this.deliverStatus());
       return;
     }
+    let hasBegun = false;
     try {
       this.resource.rejoin(this.begin, this, metadata.clone());
-    } catch (error) {
-      // The stub throws this to its caller, who gets no call to listen to.
-      this.caller = undefined;
-      this.abort(makeStatus(Code.INTERNAL, 'A later interceptor threw'));
-      throw error;
+      hasBegun = true;
+    } finally {
+      // The stub throws the error to its caller, who gets no call to listen to.
+      if (!hasBegun) {
+        this.caller = undefined;
+        this.abort(makeStatus(Code.INTERNAL, 'A later interceptor threw'));
+      }
     }
   }
 
@@ -149,11 +136,11 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
   }
 
   override getPeer(): string {
-    return this.madeInner?.getPeer() ?? 'unknown';
+    return this.inner.getPeer();
   }
 
   override getAuthContext(): ReturnType<InnerCall['getAuthContext']> {
-    return this.madeInner?.getAuthContext() ?? null;
+    return this.inner.getAuthContext();
   }
 
   onReceiveMetadata(metadata: Metadata): void {
@@ -181,13 +168,13 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
   protected receiveHeaders(headers: Metadata): void {
     if (this.outcome !== undefined) return;
     this.responseHeaders = headers;
-    this.caller?.giveHeaders(headers);
+    this.caller?.onReceiveMetadata?.(headers);
   }
 
   protected receiveMessage(message: unknown): void {
     if (this.outcome !== undefined) return;
     this.messageDelivered = true;
-    this.caller?.giveMessage(message);
+    this.caller?.onReceiveMessage?.(message);
   }
 
   protected receiveStatus(status: StatusObject): void {
@@ -202,8 +189,6 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
       this.abort(makeStatus(Code.INTERNAL, problem));
     } else if (deadline !== undefined && deadlineMs(deadline) <= Date.now()) {
       this.abort(makeStatus(Code.DEADLINE_EXCEEDED, DEADLINE_PASSED));
-    } else if (this.isPrepared && isOnClosedChannel(this.channelCall)) {
-      this.abort(makeStatus(Code.UNAVAILABLE, CHANNEL_CLOSED));
     } else if (this.outcome === undefined) {
       this.innerStarted = true;
       this.link.noteSender();
@@ -223,10 +208,10 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
   protected abort(status: StatusObject): void {
     if (this.outcome !== undefined) return;
     const { code, details } = (this.outcome = status);
-    // Even a call that never started is made and cancelled, so that later interceptors see its end.
+    // Even a call that never started is cancelled, so that later interceptors see its end.
     callSafely(
       () => this.resource.rejoin(() => this.inner.cancelWithStatus(code, details), undefined),
-      (error) => isChannelClosed(error) || noteClientError(this.options, error),
+      (error) => noteClientError(this.options, error, true),
     );
     if (this.innerStarted && this.responseHeaders === undefined)
       cancelAgainSoon(this.channelCall, code, details);
@@ -239,9 +224,13 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
 
   private deliverStatus(): void {
     const { caller } = this;
-    // The connection keeps this call for a while yet, as `grpc-js/spent-stream.ts` tells of a server's.
+    const status = this.finalStatus as StatusObject;
+    // The connection keeps this call for a while yet, and need not keep the caller too.
     this.caller = undefined;
-    if (!this.method.responseStream && !this.messageDelivered) caller?.giveMessage(null);
-    caller?.giveStatus(this.finalStatus as StatusObject);
+    if (caller === undefined) return;
+    if (!this.method.responseStream && !this.messageDelivered) caller.onReceiveMessage?.(null);
+    const origin = this.method.responseStream ? originOf(status) : undefined;
+    if (origin === undefined) caller.onReceiveStatus?.(status);
+    else givePropagatedStatus(caller, status, origin);
   }
 }

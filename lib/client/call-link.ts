@@ -2,7 +2,7 @@ import type { AsyncResource } from 'node:async_hooks';
 import type { InterceptingListener, InterceptorOptions } from '@grpc/grpc-js';
 import { capture, captureScope, currentScope, type CapturedContext } from '../context/store.js';
 import { bindCredentials, bindReplacedCredentials, type Sender } from '../grpc-js/bound-credentials.js';
-import { channelCallOf, type InnerCall } from '../grpc-js/client-chain.js';
+import { channelCallOf, tapStart, type InnerCall } from '../grpc-js/client-chain.js';
 import { unshared, useDefinition, type ClientMethod } from '../grpc-js/method-definition.js';
 
 const LINK = Symbol('link');
@@ -51,11 +51,10 @@ export class CallLink implements Sender {
     if (this.isMethodCopied) useDefinition(last, this.method);
     if (last === inner) return;
     bindReplacedCredentials(channelCallOf(last), this);
-    const start = last.start.bind(last);
-    last.start = (headers, listener) => {
+    tapStart(last, (listener) => {
       this.noteSender();
-      start(headers, this.bind(listener));
-    };
+      return this.bind(listener);
+    });
   }
 
   /** The headers are being passed on, with whatever the interceptors so far have added to the context. */

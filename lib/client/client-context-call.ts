@@ -53,8 +53,7 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
     const deadline = this.flags & propagate.DEADLINE ? this.parent?.deadline : undefined;
     if (deadline !== undefined && !(deadlineMs(options.deadline) <= deadline))
       this.options.deadline = this.inheritedDeadline = deadline;
-    // At once, so that a closed client throws to its caller as it does without us.
-    void this.inner;
+    this.makeInner();
   }
 
   get observer(): Observer {
@@ -71,9 +70,9 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
     this.record?.noteServer(target);
   }
 
-  noteError(error: unknown): void {
-    if (this.record === undefined) this.settings.observer.reportError(this.method.path, error);
-    else this.record.noteError(error, true);
+  noteError(error: unknown, isLate = false): void {
+    if (this.record === undefined) this.settings.observer.writeError(this.method.path, error);
+    else this.record.noteError(error, true, isLate);
   }
 
   protected begin(headers: Metadata): void {
@@ -104,8 +103,6 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
   }
 
   private putTrace(headers: Metadata): void {
-    // A sampler sees only what is known at the start, and behind hooks the target is not.
-    if (this.target === undefined && this.record?.makesSpan) this.prepare();
     const active = traceContext.active();
     injectTrace(this.record?.startSpan(active) ?? active, headers, metadataSetter);
   }
@@ -142,9 +139,15 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
     const hasTimedOut =
       (status.code === Code.DEADLINE_EXCEEDED || status.code === Code.CANCELLED) &&
       isDue(this.inheritedDeadline);
-    // A piped stream that nobody listens to ends as if it were whole, and would make the request answer OK.
-    if (hasTimedOut || status.code === this.propagatedCode)
-      notePropagated(status, () => hasTimedOut && parent?.response?.timeOut?.());
+    if (parent !== undefined && (hasTimedOut || status.code === this.propagatedCode)) {
+      const { path: method, responseStream } = this.method;
+      notePropagated(status, {
+        method,
+        requestId: parent.requestId,
+        requestMethod: parent.method,
+        mayAbsorb: !responseStream,
+      });
+    }
     if (record === undefined) return;
     record.noteRequestId(this.request?.requestId);
     const peer = this.getPeer();

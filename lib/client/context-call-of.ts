@@ -7,7 +7,8 @@ export interface ContextCall {
   /** Whether these are the options of its own call. An older installed copy does not say. */
   observes?(options: InterceptorOptions): boolean;
   readonly observer?: Observer;
-  noteError(error: unknown): void;
+  /** @param isLate the call's status was decided already */
+  noteError(error: unknown, isLate?: boolean): void;
   /** Takes what `getPeer()` gives for a call that has not started, which is the channel's target. */
   noteTarget(target: string): void;
 }
@@ -16,9 +17,9 @@ export const CONTEXT_CALL = Symbol.for('grpc-request-context.client-call.v1');
 export type ObservedOptions = InterceptorOptions & { [CONTEXT_CALL]?: ContextCall };
 
 /** Sends an error to the call's access line and span, or else to a process warning. */
-export function noteClientError(options: ObservedOptions, error: unknown): void {
-  const observer = options[CONTEXT_CALL];
-  if (observer === undefined)
+export function noteClientError(options: ObservedOptions, error: unknown, isLate: boolean): void {
+  const call = options[CONTEXT_CALL];
+  if (call === undefined)
     warn('GRPC_CONTEXT_UNEXPECTED_ERROR', `unexpected error in ${options.method_definition.path}`, error);
-  else observer.noteError(error);
+  else call.noteError(error, isLate);
 }

@@ -1,68 +1,55 @@
-// Without us, a call is not cancelled with its request, so its caller may be unready for that: a piped stream
-// with no `error` listener, an `await` with no `catch`, or a bare RxJS `subscribe()`. Each would kill the process.
-import type { EventEmitter } from 'node:events';
-import { clearTimeout, setTimeout } from 'node:timers';
+// Without us, a call is not cancelled with its request, so its caller may be unready for that: a piped stream with
+// no `error` listener, an `await` with no `catch`, or a bare RxJS `subscribe()`. Each would kill the process. The
+// error that such a caller leaves unhandled is called the status's echo here, and is the only error that we absorb.
 import type { StatusObject } from '@grpc/grpc-js';
-import { runOutsideRequests } from '../context/store.js';
-import { rejectUnhandled, throwUncaught } from '../support/promises.js';
+import { isFirst, warn } from '../support/warnings.js';
 
-/** How long a caller's `finally` blocks may take before its error surfaces. */
-const WATCH_MS = 5000;
 const MAX_CAUSES = 5;
-const OURS = Symbol.for('grpc-request-context.process-listener');
+
+/** Where a propagated status comes from. */
+export interface Origin {
+  readonly method: string;
+  readonly requestId: string;
+  readonly requestMethod: string | undefined;
+  /** A response stream would end as if it were whole, so its echo is fatal until that has been prevented. */
+  mayAbsorb: boolean;
+}
 
 /** By the status's Metadata, which grpc-js puts on the caller's error too. */
-const propagated = new WeakMap<object, () => void>();
-const emitter: EventEmitter = process;
-const listeners = [
-  listenerFor('unhandledRejection', rejectUnhandled),
-  listenerFor('uncaughtException', throwUncaught),
-];
-let timer: NodeJS.Timeout | undefined;
+const origins = new WeakMap<object, Origin>();
+let isMonitoring = false;
 
 /** Marks a status that only the request's deadline or cancellation has caused. */
-export function notePropagated(status: StatusObject, onUnheard: () => void): void {
-  propagated.set(status.metadata, onUnheard);
-  if (timer !== undefined) return void timer.refresh();
-  timer = runOutsideRequests(() => setTimeout(stopWatching, WATCH_MS).unref());
-  // Not beside another listener. Some, such as Sentry's, leave the exit to whoever else is listening.
-  for (const [event, listener] of listeners) if (!isListenedFor(event)) emitter.on(event, listener);
+export function notePropagated(status: StatusObject, origin: Origin): void {
+  origins.set(status.metadata, origin);
+  if (!isMonitoring) process.on('uncaughtExceptionMonitor', absorbIfEcho);
+  isMonitoring = true;
 }
 
-export function isPropagated(status: StatusObject): boolean {
-  return propagated.has(status.metadata);
+/** Takes a status, or an error that was made of one. */
+export function originOf(value: unknown, depth = 0): Origin | undefined {
+  if (typeof value !== 'object' || value === null || depth > MAX_CAUSES) return undefined;
+  const { metadata, cause } = value as { metadata?: object; cause?: unknown };
+  return (metadata && origins.get(metadata)) ?? originOf(cause, depth + 1);
 }
 
-/** Takes an error that nobody has handled, and says whether it is only the echo of a marked status. */
-export function absorbEcho(error: unknown, depth = 0): boolean {
-  if (typeof error !== 'object' || error === null || depth > MAX_CAUSES) return false;
-  const { metadata, cause } = error as { metadata?: object; cause?: unknown };
-  const onUnheard = metadata && propagated.get(metadata);
-  if (!onUnheard) return absorbEcho(cause, depth + 1);
-  onUnheard();
-  return true;
+/** A monitor changes nothing by listening, so every other error meets the process as it would without us. */
+function absorbIfEcho(error: unknown): void {
+  const origin = originOf(error);
+  // With a capture callback, such as a domain's, Node.js emits nothing, and our listener would take the next error.
+  if (!origin?.mayAbsorb || process.hasUncaughtExceptionCaptureCallback()) return;
+  process.once('uncaughtException', () => warnOfEcho(origin, error));
 }
 
-/** Errors of any other cause are left to the application's listeners, or else to Node.js. */
-function listenerFor(
-  event: string,
-  raiseAgain: (error: unknown) => void,
-): [string, (error: unknown) => void] {
-  function listener(error: unknown): void {
-    if (absorbEcho(error) || isListenedFor(event)) return;
-    // Only our listening keeps Node.js from dealing with it, so we step aside and let it happen again.
-    stopWatching();
-    raiseAgain(error);
-  }
-  return [event, Object.assign(listener, { [OURS]: true })];
-}
-
-function isListenedFor(event: string): boolean {
-  return emitter.listeners(event).some((listener) => !(OURS in listener));
-}
-
-function stopWatching(): void {
-  clearTimeout(timer);
-  timer = undefined;
-  for (const [event, listener] of listeners) emitter.off(event, listener);
+export function warnOfEcho(
+  { method, requestId, requestMethod = 'an HTTP request' }: Origin,
+  error: unknown,
+): void {
+  const code = 'GRPC_CONTEXT_UNHANDLED_STATUS';
+  if (!isFirst(code, `${requestMethod} ${method}`)) return;
+  const message =
+    `a call to ${method} was cut short by the deadline or cancellation of request ${requestId} (${requestMethod}), ` +
+    'and nothing handled its error. Add an "error" listener or a catch, or make the call inside runDetached ' +
+    'if it must outlive its request';
+  warn(code, message, error);
 }

@@ -4,13 +4,16 @@ import { Metadata, status as Code, type ClientUnaryCall, type StatusObject } fro
 import { firstCallOf } from '../grpc-js/client-chain.js';
 import { checkArgument, hasMethods, optional } from '../support/options.js';
 import { statusName } from '../rpc/status.js';
+import { warnOnce } from '../support/warnings.js';
 import type { BoundClientCall } from './bound-call.js';
-import { keepError } from './keep-error.js';
+import { destroyQuietly, isHeard, keepError } from './unheard-error.js';
 
 interface Watch {
   /** `undefined` if the call ended without any. */
   readonly headers: Promise<Metadata | undefined>;
   readonly status: Promise<StatusObject>;
+  /** Someone will learn of a failure from `status`. */
+  isStatusAwaited: boolean;
 }
 
 const watches = new WeakMap<object, Watch>();
@@ -32,12 +35,18 @@ export function waitForHeaders(call: ClientUnaryCall): Promise<Metadata> {
  * A response stream must be read for it to come.
  */
 export function waitForStatus(call: ClientUnaryCall): Promise<StatusObject> {
-  return watch('waitForStatus', call).status;
+  const watched = watch('waitForStatus', call);
+  watched.isStatusAwaited = true;
+  return watched.status;
 }
 
 function noHeaders(status: StatusObject): Metadata {
   if (status.code === Code.OK) return new Metadata();
-  throw Object.assign(new Error(`${status.code} ${statusName(status.code)}: ${status.details}`), status);
+  throw toError(status);
+}
+
+function toError(status: StatusObject): Error {
+  return Object.assign(new Error(`${status.code} ${statusName(status.code)}: ${status.details}`), status);
 }
 
 function watch(owner: string, call: ClientUnaryCall): Watch {
@@ -52,9 +61,30 @@ function watch(owner: string, call: ClientUnaryCall): Watch {
     next<Metadata>(call, 'metadata', seen?.responseHeaders),
     status.then(() => undefined),
   ]);
-  if (call instanceof Readable) call.on('error', keepError);
-  watches.set(call, { headers, status });
-  return { headers, status };
+  const watched = { headers, status, isStatusAwaited: false };
+  if (call instanceof Readable) keepFailure(call, watched);
+  watches.set(call, watched);
+  return watched;
+}
+
+/** The reader of a stream adds its `error` listener only after the wait, which the error may beat. */
+function keepFailure(stream: Readable, watched: Watch): void {
+  stream.on('error', keepError).once('metadata', () => {
+    // From here on `waitForHeaders` tells nobody of a failure, so a reader that trusts `end` must not get one.
+    const onStatus = (status: StatusObject): void => {
+      const check = (): void => {
+        if (watched.isStatusAwaited || stream.destroyed || isHeard(stream)) return;
+        const message =
+          'a stream failed after waitForHeaders, and its reader has no "error" listener; add one';
+        warnOnce('GRPC_CONTEXT_UNHANDLED_STATUS', message, toError(status));
+        destroyQuietly(stream, toError(status));
+      };
+      if (status.code === Code.OK) return;
+      if (stream.listenerCount('end') > 0) check();
+      else stream.on('newListener', (event) => event === 'end' && process.nextTick(check));
+    };
+    stream.once('status', onStatus);
+  });
 }
 
 function next<T>(call: EventEmitter, event: string, past: T | undefined): Promise<T> {

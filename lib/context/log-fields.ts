@@ -1,6 +1,6 @@
 import { isSpanContextValid, trace, type Span } from '@opentelemetry/api';
 import { aFunction, aRecord, checkArgument } from '../support/options.js';
-import { replaceFields, type LogFields, type RequestState } from './request-state.js';
+import type { LogFields, RequestState } from './request-state.js';
 import { currentRequest, currentScope, runInScope } from './store.js';
 import { quote, warnOnce } from '../support/warnings.js';
 
@@ -49,7 +49,7 @@ export function addLogFields(fields: object): boolean {
 }
 
 export function putFields(request: RequestState, fields: object): void {
-  replaceFields(request, merge(request.fields, fields));
+  request.fields = merge(request.fields, fields);
 }
 
 /** Adds fields for `fn` and what it starts, and returns its result. */

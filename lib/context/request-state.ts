@@ -1,7 +1,9 @@
 import { setMaxListeners } from 'node:events';
 import { performance } from 'node:perf_hooks';
+import type { PeerCertificate } from 'node:tls';
 import { callSafely } from '../support/promises.js';
 import { reportAsWarning, type Report } from '../support/warnings.js';
+import { Progress, type CallState } from './progress.js';
 
 export type LogFields = Record<string, unknown>;
 
@@ -16,6 +18,8 @@ export interface RequestContext {
   readonly deadline: number | undefined;
   /** Aborts when the request ends without the handler's answer. */
   readonly signal: AbortSignal;
+  /** The verified certificate of an mTLS caller, until the request ends. */
+  readonly peerCertificate?: PeerCertificate | undefined;
 }
 
 /** Where a transport takes checked headers and trailers. The first three methods say whether they were in time. */
@@ -24,29 +28,14 @@ export interface ResponseWriter {
   setHeader(key: string, values: readonly (string | Buffer)[], isList?: boolean): boolean;
   setTrailer(key: string, values: readonly (string | Buffer)[], isList?: boolean): boolean;
   sendHeaders(): boolean;
-  /** The handler has given its answer, which may still be on its way out. */
-  isAnswered(): boolean;
-  /** For a transport that knows more of its handler than whether it has answered. */
-  isHandlerAtWork?(): boolean;
-  /** Ends the request as its own timer is about to. */
-  timeOut?(): void;
   /** Notes an error of the handler's, and gives the StatusError to answer with. */
   statusFor?(error: unknown): Error;
+  peerCertificate?(): PeerCertificate | undefined;
 }
-
-/** For how long after a cancel a handler may be taken to be at work. Some never answer, and never settle. */
-const MAX_REFUSAL_MS = 1000;
 
 /** Work that stops when the request is cancelled. Cheaper than a listener on the signal. */
 export interface Dependent {
   onRequestCancelled(): void;
-}
-
-interface Cancellation {
-  readonly at: number;
-  readonly makeReason: () => Error;
-  /** Weak, since whatever keeps the context must not keep the call. */
-  readonly response: WeakRef<ResponseWriter> | undefined;
 }
 
 export interface RequestInit {
@@ -55,6 +44,8 @@ export interface RequestInit {
   readonly method?: string;
   readonly peer?: string;
   readonly deadline?: number;
+  readonly hasStream?: boolean;
+  readonly progress?: Progress;
   readonly response?: ResponseWriter;
   readonly report?: Report;
   readonly fields?: LogFields;
@@ -73,9 +64,11 @@ export class RequestState {
   readonly method: string | undefined;
   readonly peer: string | undefined;
   readonly deadline: number | undefined;
+  /** It is a gRPC call with a stream in either direction. */
+  readonly hasStream: boolean;
+  readonly progress: Progress;
   readonly report: Report;
   response: ResponseWriter | undefined;
-  phase: 'open' | 'answered' | 'cancelled' = 'open';
   fields: LogFields | undefined;
   values: Map<symbol, unknown> | undefined;
   /** On the clock of `performance.now()`. */
@@ -83,11 +76,13 @@ export class RequestState {
   ended = false;
   /** It has ended with a fault of the server's, an HTTP status of 500 or more, or a job's throw. */
   failed = false;
+  /** The gRPC status code that it has ended with. */
+  code: number | undefined;
 
   private endListeners: (() => unknown)[] | undefined;
   private dependents: Set<Dependent> | undefined;
   private controller: AbortController | undefined;
-  private cancellation: Cancellation | undefined;
+  private makeReason: (() => Error) | undefined;
   private view: RequestContext | undefined;
 
   constructor(init: RequestInit) {
@@ -96,6 +91,8 @@ export class RequestState {
     this.method = init.method;
     this.peer = init.peer;
     this.deadline = init.deadline;
+    this.hasStream = init.hasStream ?? false;
+    this.progress = init.progress ?? new Progress();
     this.report = init.report ?? reportAsWarning;
     this.response = init.response;
     this.fields = init.fields;
@@ -103,8 +100,9 @@ export class RequestState {
   }
 
   get context(): RequestContext {
+    if (this.view !== undefined) return this.view;
     const getSignal = (): AbortSignal => this.signal;
-    return (this.view ??= Object.freeze({
+    const view = {
       requestId: this.requestId,
       method: this.method,
       peer: this.peer,
@@ -112,7 +110,10 @@ export class RequestState {
       get signal() {
         return getSignal();
       },
-    }));
+    };
+    // Not enumerable, so that logging or spreading the context does not read the certificate.
+    Object.defineProperty(view, 'peerCertificate', { get: () => this.response?.peerCertificate?.() });
+    return (this.view = Object.freeze(view));
   }
 
   private get signal(): AbortSignal {
@@ -125,19 +126,16 @@ export class RequestState {
   }
 
   private abortSignal(): void {
-    this.controller?.abort(this.cancellation?.makeReason());
+    this.controller?.abort(this.makeReason?.());
   }
 
-  /**
-   * Whether the request is past passing on its deadline and cancellation. A cancelled one gets there when its
-   * handler stops work, since a pool or a poller that it opened keeps its context for good.
-   */
+  get phase(): CallState {
+    return this.progress.state;
+  }
+
+  /** Whether the request is past passing on its deadline and cancellation. */
   get isAnswered(): boolean {
-    if (this.cancellation === undefined)
-      return this.phase === 'answered' || this.response?.isAnswered() === true;
-    const response = this.cancellation.response?.deref();
-    if (response === undefined || Math.abs(Date.now() - this.cancellation.at) >= MAX_REFUSAL_MS) return true;
-    return !(response.isHandlerAtWork?.() ?? !response.isAnswered());
+    return !this.progress.propagates;
   }
 
   setValue(key: symbol, value: unknown): void {
@@ -150,44 +148,37 @@ export class RequestState {
   }
 
   addDependent(dependent: Dependent): void {
-    if (this.phase === 'open') (this.dependents ??= new Set()).add(dependent);
+    if (this.phase === 'open' || this.phase === 'interrupted') (this.dependents ??= new Set()).add(dependent);
   }
 
   removeDependent(dependent: Dependent): void {
     this.dependents?.delete(dependent);
   }
 
-  /** Of `answer` and `cancel`, the first decides the phase for good. */
   answer(): void {
-    if (this.phase !== 'open') return;
-    this.phase = 'answered';
-    this.dependents = undefined;
+    this.progress.answer();
+    if (this.phase === 'answered') this.dependents = undefined;
   }
 
   /** @param makeReason gives the signal's reason, if anyone ever asks for the signal */
   cancel(makeReason: () => Error): void {
-    if (this.phase !== 'open') return;
-    this.phase = 'cancelled';
-    this.cancellation = { at: Date.now(), makeReason, response: this.response && new WeakRef(this.response) };
+    if (!this.progress.cancel()) return;
+    this.makeReason = makeReason;
     const { dependents } = this;
     this.dependents = undefined;
     this.abortSignal();
     dependents?.forEach((dependent) => dependent.onRequestCancelled());
   }
 
-  end(failed: boolean): void {
+  end(failed: boolean, code?: number): void {
     if (this.ended) return;
     const listeners = this.endListeners;
     this.ended = true;
     this.failed = failed;
+    this.code = code;
     this.endListeners = this.response = undefined;
     listeners?.forEach((listener) => {
       callSafely(listener, (error) => this.report('an onRequestEnd listener failed', error));
     });
   }
-}
-
-/** Not a method, since the request may be that of an older installed copy, which has only the field. */
-export function replaceFields(request: RequestState, fields: LogFields): void {
-  request.fields = fields;
 }

@@ -1,5 +1,6 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { context as traceContext, ROOT_CONTEXT, type Context } from '@opentelemetry/api';
+import { enterTrace } from './enter-trace.js';
 import type { LogFields, RequestState } from './request-state.js';
 
 /** What the store holds. A request is its own outermost scope, and `withLogFields` opens narrower ones. */
@@ -57,6 +58,12 @@ export function capture(): CapturedContext {
 /** Like `capture`, with the scope and, if given, the trace context replaced. */
 export function captureScope(scope: Scope, trace?: Context): CapturedContext {
   return storage.run(scope, trace === undefined ? capture : () => traceContext.with(trace, capture));
+}
+
+/** Enters a scope for the rest of this tick, for code that runs after we have returned. */
+export function enterScope(scope: Scope, trace: Context): void {
+  storage.enterWith(scope);
+  if (trace !== traceContext.active()) enterTrace(trace);
 }
 
 export function runInScope<T>(scope: Scope, trace: Context | undefined, fn: () => T): T {

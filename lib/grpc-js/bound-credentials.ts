@@ -1,8 +1,9 @@
 // Call credentials are asked for their metadata when a connection is picked. For calls that wait while the
 // channel connects, that is in the context of the first of them. Just before, the call's credentials are
 // composed with the channel's, so a binding that outlasts `compose` serves both.
-import { CallCredentials, type Metadata } from '@grpc/grpc-js';
-import type { ChannelCall } from './client-chain.js';
+import { CallCredentials, type InterceptorOptions, type Metadata, type NextCall } from '@grpc/grpc-js';
+import type { ChannelCall, InnerCall } from './client-chain.js';
+import { isNotImplemented } from './error-texts.js';
 
 export interface Sender {
   runAsSender<T>(fn: () => T): T;
@@ -40,6 +41,17 @@ class BoundCredentials extends CallCredentials {
 /** For a call's `credentials` option. It is needed where there is none too, for the channel's sake. */
 export function bindCredentials(credentials: CallCredentials | undefined, sender: Sender): CallCredentials {
   return new BoundCredentials(BoundCredentials.unbound(credentials ?? NONE), sender);
+}
+
+/** Makes a call with bound credentials, or without the empty ones over `subchannel.getChannel()`, which takes none. */
+export function makeWithCredentials(nextCall: NextCall, options: InterceptorOptions): InnerCall {
+  try {
+    return nextCall(options);
+  } catch (error) {
+    if (!isNotImplemented(error) || BoundCredentials.unbound(options.credentials ?? NONE) !== NONE)
+      throw error;
+    return nextCall({ ...options, credentials: undefined });
+  }
 }
 
 /** Binds those that a later interceptor has put in the option's place. */

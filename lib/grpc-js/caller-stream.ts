@@ -1,17 +1,20 @@
 // No interceptor is given the stream that a stub returns. But the first thing that grpc-js does with a status
 // is to call `push(null)` on that stream, just before it emits the `error`.
 import { Readable } from 'node:stream';
+import type { InterceptingListener, StatusObject } from '@grpc/grpc-js';
 
 /**
- * Runs `giveStatus`, and shows `onStream` the caller's response stream if the status reaches it at once.
- * `push` is stood in for only within this synchronous call.
+ * Runs `giveStatus`, shows `onStream` the caller's response stream if the status reaches it at once, and says
+ * whether it did. `Readable.prototype.push` is swapped only within this synchronous call.
  */
-export function withCallerStream(giveStatus: () => void, onStream: (stream: Readable) => void): void {
+export function withCallerStream(giveStatus: () => void, onStream: (stream: Readable) => void): boolean {
   const { push } = Readable.prototype;
   const restore = (): boolean => Reflect.set(Readable.prototype, 'push', push);
+  let isReached = false;
   Reflect.set(Readable.prototype, 'push', function (this: Readable, ...args: Parameters<typeof push>) {
     if (args[0] === null && 'deserialize' in this) {
       restore();
+      isReached = true;
       onStream(this);
     }
     return push.apply(this, args);
@@ -21,4 +24,16 @@ export function withCallerStream(giveStatus: () => void, onStream: (stream: Read
   } finally {
     restore();
   }
+  return isReached;
+}
+
+/** Sees the status that an earlier interceptor passes on, through the private field `nextListener` of its listener. */
+export function tapNextListener(
+  listener: object,
+  around: (status: StatusObject, give: () => void) => unknown,
+): void {
+  const next = (listener as { nextListener?: InterceptingListener }).nextListener;
+  if (next === undefined) return;
+  const give = next.onReceiveStatus.bind(next);
+  next.onReceiveStatus = (status) => void around(status, () => give(status));
 }

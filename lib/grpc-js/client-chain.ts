@@ -1,10 +1,11 @@
-// What the objects of one client call know, and do not tell. The last of them keeps the channel's own call in
-// the protected field `call`.
+// Reads private fields of grpc-js's client call: its deadline, credentials and channel. The last call of the
+// interceptors' chain keeps the channel's own call in the protected field `call`.
 import {
   connectivityState,
   type CallCredentials,
   type ClientUnaryCall,
   type Deadline,
+  type InterceptingListener,
   type NextCall,
   type status as Code,
 } from '@grpc/grpc-js';
@@ -28,6 +29,15 @@ export function firstCallOf(surface: ClientUnaryCall): unknown {
 /** Gives `undefined` unless `lastCall` is grpc-js's own. */
 export function channelCallOf(lastCall: object): ChannelCall | undefined {
   return 'methodDefinition' in lastCall ? (lastCall as { call?: ChannelCall }).call : undefined;
+}
+
+/** Shadows `start` on the last call of a chain, so that the channel's events pass `bind`'s listener first. */
+export function tapStart(
+  lastCall: InnerCall,
+  bind: (listener: Partial<InterceptingListener> | undefined) => InterceptingListener,
+): void {
+  const start = lastCall.start.bind(lastCall);
+  lastCall.start = (headers, listener) => start(headers, bind(listener));
 }
 
 /** The channel's target, which `getPeer()` gives until the call starts. */

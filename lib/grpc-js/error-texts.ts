@@ -1,9 +1,14 @@
-// Two events that grpc-js tells apart from others only by their text.
+// Events that grpc-js tells apart from others only by their text.
 import { status as Code, type StatusObject } from '@grpc/grpc-js';
 
 /** What grpc-js throws when a call is made on a client that has been closed. */
 export function isChannelClosed(error: unknown): boolean {
   return error instanceof Error && error.message === 'Channel has been shut down';
+}
+
+/** What the channel of a single subchannel throws when a call is given credentials. */
+export function isNotImplemented(error: unknown): boolean {
+  return error instanceof Error && error.message === 'Method not implemented.';
 }
 
 /** The status that a client's own timer gives. A server may pass on the same from a call of its own. */

@@ -1,63 +1,66 @@
-import { EventEmitter } from 'node:events';
 import { Readable } from 'node:stream';
+import { status as Code } from '@grpc/grpc-js';
+import { Progress } from '../context/progress.js';
 import { capture, currentScope, type CapturedContext } from '../context/store.js';
-import { endWithError, sendPendingStatus, type HandlerStream } from '../grpc-js/handler-stream.js';
+import {
+  endWithError,
+  isTapped,
+  sendPendingStatus,
+  tapStream,
+  type Emit,
+  type HandlerStream,
+  type StreamTap,
+} from '../grpc-js/handler-stream.js';
 import { checkServerVersion } from '../grpc-js/version.js';
-import { isCancellation, isWorthLogging, toStatusError, type StatusError } from '../rpc/status-error.js';
+import { deadlineMs } from '../rpc/deadline.js';
+import { isStatusError, StatusError } from '../rpc/status-error.js';
+import { guardOf } from '../server/guard-of.js';
+import type { GuardedCall } from '../server/guarded-call.js';
 import { isError } from '../support/is-error.js';
 import { isThenable } from '../support/promises.js';
-import { warn, warnOnce } from '../support/warnings.js';
-import { guardOf } from '../server/guard-of.js';
-import type { HandlerState } from '../server/guard-users.js';
-import type { GuardedCall } from '../server/guarded-call.js';
+import { advise, ADVICE } from './advice.js';
+import { HandlerErrors } from './handler-errors.js';
 import { readRequests } from './read-requests.js';
-import { ADVICE, isGenerator, isMessage, writeAll } from './returned-answer.js';
+import { isBareResponse, isGenerator, isMessage, writeAll } from './returned-answer.js';
 
-const RUN = Symbol('run');
-
-export type HandlerCall = HandlerStream & { [RUN]?: HandlerRun };
 export type Respond = (error: unknown, ...rest: unknown[]) => void;
-export type Handler = (call: HandlerCall, respond?: Respond) => unknown;
+export type Handler = (call: HandlerStream, respond?: Respond) => unknown;
 
-function emitBound(this: HandlerCall, event: string | symbol, ...args: unknown[]): boolean {
-  return (this[RUN] as HandlerRun).emit(event, args);
-}
+/** How long a handler whose response stream is destroyed may take to say, by a throw, what the status is to be. */
+const MAX_CATCH_MS = 1000;
 
 /** One run of a wrapped handler: it binds the call object's events, and makes an answer of a result or a throw. */
-export class HandlerRun implements HandlerState {
+export class HandlerRun implements StreamTap {
   private readonly guard: GuardedCall | undefined;
+  private readonly progress: Progress;
   private readonly context: CapturedContext;
-  private responded = false;
-  private isPending = false;
-  /** It has settled or thrown after the end, so no answer is to come. */
-  private hasGivenUp = false;
-  /** The error that the response stream is being ended with. */
+  /** The error that the call is being ended with. */
   private failure: unknown;
+  /** The response that the handler has returned, as opposed to passing it to the callback. */
+  private isAnswerReturned = false;
+  /** The response stream has been destroyed, and its status has yet to be sent. */
+  private owesStatus = false;
 
-  /** @param respond the callback of a method with a single response */
+  /** @param respond the callback of a method with a unary response */
   constructor(
-    private readonly call: HandlerCall,
+    private readonly call: HandlerStream,
     private readonly respond: Respond | undefined,
   ) {
-    this.guard = guardOf(call);
-    if (this.guard === undefined) checkServerVersion(call);
-    this.context = this.guard?.capture() ?? capture();
-    this.guard?.noteHandler(this);
-    call[RUN] = this;
-    call.emit = emitBound;
+    const guard = (this.guard = guardOf(call));
+    if (guard === undefined) checkServerVersion(call);
+    // The outer run of a service that is wrapped twice has the call's own.
+    this.progress = guard === undefined || isTapped(call) ? new Progress() : guard.progress;
+    this.context = guard?.extendContext() ?? capture();
+    tapStream(call, this);
     if (call instanceof Readable) call[Symbol.asyncIterator] = readRequests;
-  }
-
-  get hasAnswered(): boolean {
-    return this.responded || this.call.writableEnded;
-  }
-
-  get isAtWork(): boolean {
-    return this.isPending || !(this.hasAnswered || this.hasGivenUp);
   }
 
   private get isOver(): boolean {
     return this.call.cancelled === true || this.guard?.isOver === true;
+  }
+
+  private get errors(): HandlerErrors {
+    return new HandlerErrors(this.call, this.guard);
   }
 
   /** Returns what the handler does, or for a promise one that never rejects. */
@@ -66,139 +69,159 @@ export class HandlerRun implements HandlerState {
   }
 
   private run(handler: Handler, self: object): unknown {
+    this.progress.handlerStarted();
     try {
-      const result = handler.call(self, this.call, this.respond && ((...answer) => this.answer(answer)));
+      if (deadlineMs(this.call.getDeadline?.()) <= Date.now()) {
+        this.progress.interrupt();
+        throw new StatusError(Code.DEADLINE_EXCEEDED, 'Deadline exceeded before the handler started');
+      }
+      const result = handler.call(self, this.call, this.respond && ((...answer) => this.callBack(answer)));
       if (!isThenable(result)) return this.takeResult(result, handler.length);
-      return this.await(result, (value) => this.takeResult(value, handler.length));
+      return result.then(
+        (value) => this.takeResult(value, handler.length),
+        (error) => this.takeThrow(error),
+      );
     } catch (error) {
-      return this.fail(error);
+      return this.takeThrow(error);
     }
-  }
-
-  private await(work: PromiseLike<unknown>, then?: (value: unknown) => unknown): PromiseLike<unknown> {
-    this.isPending = true;
-    return work.then(
-      (value) => {
-        this.isPending = false;
-        this.hasGivenUp = this.isOver;
-        return then?.(value);
-      },
-      (error) => {
-        this.isPending = false;
-        this.fail(error);
-      },
-    );
   }
 
   private takeResult(result: unknown, parameters: number): unknown {
-    const { call } = this;
-    if (this.hasAnswered) return result;
-    if (this.respond === undefined) {
-      if (isGenerator(result) && call.writableLength === 0)
-        return this.await(writeAll(result, call, () => this.isOver));
-      if (isMessage(Array.isArray(result) ? result[0] : result))
-        this.adviseIfUnanswered(ADVICE.returnedToStream);
-    } else if (isMessage(result)) {
-      if (parameters < 2) this.answer([null, result]);
-      else this.adviseIfUnanswered(ADVICE.returnedBesideCallback);
-    } else if (parameters < 2 && isGenerator(result)) {
-      this.advise(ADVICE.generatorForOne);
-    } else if (parameters === 1 && !this.isOver) {
-      this.advise(ADVICE.noMessage);
+    const { call, progress } = this;
+    if (progress.hasAnswered) {
+      // Whatever it has returned beside its answer is ignored.
+    } else if (this.respond !== undefined) {
+      this.takeResponse(result, parameters);
+    } else if (isGenerator(result, call.writableLength > 0)) {
+      return writeAll(result, call, () => this.isOver).then(
+        () => this.noteReturn(),
+        (error) => this.takeThrow(error),
+      );
+    } else if (isMessage(Array.isArray(result) ? result[0] : result)) {
+      this.adviseIfUnanswered(ADVICE.returnedToStream);
     }
+    this.noteReturn();
     return result;
   }
 
-  private advise(advice: string): void {
-    warnOnce('GRPC_CONTEXT_HANDLER_RESULT', `the handler of ${this.call.getPath?.()} ${advice}`);
+  private takeResponse(result: unknown, parameters: number): void {
+    if (parameters >= 2) {
+      if (isMessage(result)) this.adviseIfUnanswered(ADVICE.returnedBesideCallback);
+    } else if (isMessage(result) || isBareResponse(result, this.call)) {
+      this.isAnswerReturned = true;
+      this.answer([null, result]);
+    } else if (isGenerator(result)) {
+      advise(this.call, ADVICE.generatorForOne);
+    } else if (parameters === 1 && !this.isOver) {
+      advise(this.call, ADVICE.noMessage);
+    }
   }
 
-  /** A handler that answers in another way may return anything, so this waits to see that none came. */
+  private takeThrow(error: unknown): void {
+    this.fail(error);
+    this.noteReturn();
+  }
+
+  private noteReturn(): void {
+    this.endIfDestroyed();
+    this.progress.handlerReturned(this.isOver);
+  }
+
+  /** A handler that answers in another way may return anything, so this waits to see the client give up. */
   private adviseIfUnanswered(advice: string): void {
     this.call.once('cancelled', () => {
-      if (!this.hasAnswered && this.guard?.headersSent === false && !this.guard.isInterrupted)
-        this.advise(advice);
+      const code = this.guard?.status?.code;
+      const wasGivenUp = code === Code.CANCELLED || code === Code.DEADLINE_EXCEEDED;
+      if (wasGivenUp && !this.progress.hasAnswered && !this.guard?.headersSent) advise(this.call, advice);
     });
   }
 
+  private callBack(answer: Parameters<Respond>): void {
+    if (this.isAnswerReturned) advise(this.call, ADVICE.callbackAfterReturn);
+    const [error] = answer;
+    if (error && error !== this.failure) this.errors.notePassed(error, this.progress.hasAnswered);
+    if (!this.progress.hasAnswered) this.answer(answer);
+  }
+
   private answer(answer: Parameters<Respond>): void {
-    if (this.responded) return;
-    this.notePassedError(answer[0]);
+    this.failure = answer[0] ?? undefined;
+    this.progress.handlerAnswered();
     try {
-      this.responded = true;
       this.respond?.(...answer);
     } catch (error) {
       // grpc-js throws on `callback('text')`, for one.
-      this.responded = false;
-      this.fail(error);
+      this.respond?.(this.errors.statusFor(error));
     }
   }
 
-  emit(event: string | symbol, args: unknown[]): boolean {
-    if (event === 'close') this.endIfDestroyed();
-    if (this.call.listenerCount(event) === 0) return false;
+  onEnd(): void {
+    // grpc-js itself ends a stream that was destroyed with an error, but sends no status.
+    if (this.respond === undefined && (!this.call.destroyed || this.isOver)) this.progress.handlerAnswered();
+  }
+
+  onRejection(error: unknown): void {
+    this.fail(error);
+  }
+
+  onEvent(emit: Emit, event: string | symbol, args: unknown[]): boolean {
     // By scope, so that neither another request nor a `withLogFields` of this one shows in the listeners.
-    if (currentScope() === this.context.scope) this.dispatch(event, args);
-    else this.context.runInAsyncScope(this.dispatch, this, event, args);
-    return true;
+    return currentScope() === this.context.scope
+      ? this.dispatch(emit, event, args)
+      : this.context.runInAsyncScope(this.dispatch, this, emit, event, args);
   }
 
-  private dispatch(event: string | symbol, args: unknown[]): void {
-    const { call } = this;
-    if (event === 'error') {
-      if (!call.destroyed && args[0] !== this.failure) this.notePassedError((this.failure = args[0]));
-      this.attempt(EventEmitter.prototype.emit, [event, ...args]);
-    } else {
-      // One by one, since `emit` would drop the promise of an async listener.
-      for (const listener of call.rawListeners(event)) this.attempt(listener as () => unknown, args);
-    }
-  }
-
-  private attempt(listener: (...args: never[]) => unknown, args: unknown[]): void {
+  private dispatch(emit: Emit, event: string | symbol, args: unknown[]): boolean {
+    if (event === 'error') this.noteEmitted(args[0]);
+    else if (event === 'close') this.awaitStatus();
     try {
-      const result: unknown = Reflect.apply(listener, this.call, args);
-      if (isThenable(result)) result.then(undefined, (error) => this.fail(error));
+      return emit.call(this.call, event, ...args);
     } catch (error) {
       this.fail(error);
+      return true;
     }
   }
 
-  /** An error that the handler passes to grpc-js itself keeps its meaning there, and is only logged. */
-  private notePassedError(error: unknown): void {
-    if (isError(error) && isWorthLogging(error)) this.guard?.noteError(error, false);
+  /** `call.emit('error', …)` is how a handler fails a stream. A pipeline's own error was not written for the client. */
+  private noteEmitted(error: unknown): void {
+    const { call } = this;
+    const isFromPipeline =
+      error === call.errored || (call.destroyed && isError(error) && !isStatusError(error));
+    if (error === this.failure || isFromPipeline) return;
+    this.errors.notePassed(error, this.progress.hasAnswered);
+    this.failure = error;
   }
 
   private fail(error: unknown): void {
     // A `for await` over the requests throws back what the stream was ended with.
     if (error !== undefined && error === this.failure) return;
-    const status = this.guard?.statusFor(error) ?? this.unguardedStatusFor(error);
-    this.hasGivenUp = true;
-    if (this.call.cancelled || this.responded || this.failure !== undefined) return;
-    if (this.respond !== undefined) {
-      this.responded = true;
-      this.respond(status);
-    } else if (!this.call.writableEnded || this.call.destroyed) {
-      endWithError(this.call, (this.failure = status));
-    }
+    if (this.progress.hasAnswered) return this.errors.noteThrownLate(error);
+    const status = this.errors.statusFor(error);
+    if (this.call.cancelled) this.progress.handlerAnswered();
+    else if (this.respond !== undefined) this.answer([status]);
+    else if (this.failure === undefined) endWithError(this.call, (this.failure = status));
   }
 
-  private unguardedStatusFor(error: unknown): StatusError {
-    if (isWorthLogging(error) && !(this.call.cancelled && isCancellation(error))) {
-      warn(
-        'GRPC_CONTEXT_UNEXPECTED_ERROR',
-        `unexpected error in ${this.call.getPath?.() ?? 'a handler'}`,
-        error,
-      );
-    }
-    return toStatusError(error);
+  /** A failed `pipeline` destroys the response stream before the handler's `catch` or callback hears of it. */
+  private awaitStatus(): void {
+    if (this.respond !== undefined || this.call.writableFinished || this.isOver) return;
+    this.owesStatus = true;
+    const end = (): void => this.endIfDestroyed();
+    // A pipeline listens for `close`. With no listener, the handler has destroyed the stream itself.
+    if (this.failure !== undefined || this.call.listenerCount('close') === 0) end();
+    else if (this.progress.isRunning) setTimeout(end, MAX_CATCH_MS).unref();
+    else setImmediate(end);
   }
 
-  /** A destroyed response stream, as `pipeline` leaves one after an error, would never send a status. */
+  /** A destroyed response stream would never send a status. */
   private endIfDestroyed(): void {
     const { call } = this;
-    if (this.respond !== undefined || call.writableFinished || this.isOver) return;
-    if (this.failure !== undefined) endWithError(call, this.failure);
-    else this.fail(call.errored ?? new Error('the call was destroyed before it ended; use end() or throw'));
+    if (!this.owesStatus) return;
+    this.owesStatus = false;
+    this.failure ??= this.errors.statusFor(
+      call.errored ?? new Error('the call was destroyed before it ended; use end() or throw'),
+    );
+    this.progress.handlerAnswered();
+    endWithError(call, this.failure);
     sendPendingStatus(call);
   }
 }

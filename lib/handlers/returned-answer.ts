@@ -1,21 +1,9 @@
 import { types } from 'node:util';
-import type { HandlerStream } from '../grpc-js/handler-stream.js';
+import { serializerOf, type HandlerStream } from '../grpc-js/handler-stream.js';
 import { isError } from '../support/is-error.js';
 import { hasMethods } from '../support/options.js';
 
 type Messages = AsyncIterable<unknown> | Iterable<unknown>;
-
-/** For a handler whose call hangs because of what it has returned. */
-export const ADVICE = {
-  noMessage:
-    'takes no callback and gave no message, so its call stays open; ' +
-    'return the response ({} for an empty one), or take (call, callback)',
-  generatorForOne: 'is a generator, but its method has a single response; return the response',
-  returnedBesideCallback:
-    'returned a message, which is ignored since it declares the callback; remove that parameter',
-  returnedToStream:
-    'returned messages, which are ignored on a response stream; make it an async generator, and yield them',
-};
 
 /** What calls, timers, subscriptions and spans can do. A wrapper may return one and answer later. */
 const HANDLE_METHODS = ['emit', 'ref', 'cancel', 'abort', 'end', 'subscribe', 'unsubscribe'];
@@ -28,11 +16,36 @@ export function isMessage(value: unknown): value is object {
   return hasMethods(value, 'toJSON') || !HANDLE_METHODS.some((name) => hasMethods(value, name));
 }
 
-/** By shape, since compilers make their own. A stream is iterable too, but is no iterator. */
-export function isGenerator(value: unknown): value is Messages {
-  if (typeof value !== 'object' || value === null) return false;
-  const isIterable = Symbol.asyncIterator in value || Symbol.iterator in value;
-  return isIterable && typeof (value as Partial<Iterator<unknown>>).next === 'function';
+/** Two values of each type, which only a serializer that takes that type tells apart. */
+const SAMPLES: Record<string, [unknown, unknown] | undefined> = {
+  boolean: [true, false],
+  number: [1, 2],
+  bigint: [1n, 2n],
+  string: ['1', '2'],
+  array: [['1'], ['2']],
+};
+
+/**
+ * Whether a scalar or an array is the response, as ts-proto types a `BoolValue` or a `ListValue`. For any other
+ * method it is a by-product, and would go out as an empty message.
+ */
+export function isBareResponse(value: unknown, call: HandlerStream): boolean {
+  const samples = SAMPLES[Array.isArray(value) ? 'array' : typeof value];
+  const serialize = samples && serializerOf(call);
+  try {
+    return serialize !== undefined && Buffer.compare(serialize(samples?.[0]), serialize(samples?.[1])) !== 0;
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * By shape, since compilers make their own. A stream is iterable too, but is no iterator.
+ * @param hasWritten the handler writes for itself, so the iterator of an array or a Map is only a by-product
+ */
+export function isGenerator(value: unknown, hasWritten = false): value is Messages {
+  if (!hasMethods(value, 'next') || typeof value !== 'object' || value === null) return false;
+  return Symbol.asyncIterator in value || (Symbol.iterator in value && (!hasWritten || 'throw' in value));
 }
 
 /** Writes a generator's values as fast as the client reads, and ends the generator if the call ends first. */

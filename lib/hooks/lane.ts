@@ -29,7 +29,7 @@ interface Step {
 export class Lane {
   private steps: Step[] | undefined;
   private busy = false;
-  private closed = false;
+  protected closed = false;
 
   constructor(private readonly owner: LaneOwner) {}
 
@@ -54,7 +54,7 @@ export class Lane {
     this.steps = undefined;
   }
 
-  private drain(): void {
+  protected drain(): void {
     for (let step; (step = this.steps?.shift());) {
       if (step.arrivedIn.runInAsyncScope(this.take, this, step.check, step.forward)) return;
     }
@@ -88,11 +88,25 @@ export class Lane {
     return true;
   }
 
-  private forward(forward: Forward, result: unknown): void {
+  protected forward(forward: Forward, result: unknown): void {
     try {
       if (!this.closed) forward?.(result);
     } catch (error) {
       this.owner.onForwardError(error);
+    }
+  }
+}
+
+/** A lane that ends in the application's own code, whose errors are not ours to catch. */
+export class LaneToCaller extends Lane {
+  protected override forward(forward: Forward, result: unknown): void {
+    let hasReturned = false;
+    try {
+      if (!this.closed) forward?.(result);
+      hasReturned = true;
+    } finally {
+      // If the process survives the error, the call goes on.
+      if (!hasReturned) setImmediate(() => this.drain());
     }
   }
 }

@@ -8,13 +8,14 @@ import {
 import { BoundClientCall, CHANNEL_CLOSED, type WriteContext } from '../client/bound-call.js';
 import { noteClientError } from '../client/context-call-of.js';
 import { capture, type CapturedContext } from '../context/store.js';
-import { isChannelClosed, isTimerStatus } from '../grpc-js/error-texts.js';
+import { isOnClosedChannel } from '../grpc-js/client-chain.js';
+import { isTimerStatus } from '../grpc-js/error-texts.js';
 import { callSafely } from '../support/promises.js';
 import { isDue } from '../rpc/deadline.js';
 import { isCancellation, isWorthLogging, toStatusError } from '../rpc/status-error.js';
 import { makeStatus } from '../rpc/status.js';
 import { copyStatus, type CallHooks } from './hooks.js';
-import { Gate, Lane, type LaneOwner } from './lane.js';
+import { Gate, Lane, LaneToCaller, type LaneOwner } from './lane.js';
 import { ReadAhead } from './read-ahead.js';
 import { RequestBytes, type HeldRequest } from './request-bytes.js';
 import { watchLimits } from './watch-limits.js';
@@ -33,7 +34,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   private readonly bytes = new RequestBytes(this.method);
   private readonly readAhead = new ReadAhead(this.method);
   private readonly requests = new Lane(this);
-  private readonly responses = new Lane(this);
+  private readonly responses = new LaneToCaller(this);
   /** Closed while a write is under way, since grpc-js keeps only one message pending. */
   private readonly written = new Gate(true);
   /** Open while the caller wants a message. Nobody asks for a single response. */
@@ -53,17 +54,19 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
     private readonly plan: ClientPlan,
   ) {
     super(options, nextCall);
+    this.makeInner();
   }
 
   fail(error: unknown): void {
     const isEcho = this.outcome !== undefined && isCancellation(error);
-    if (isWorthLogging(error) && !isEcho) noteClientError(this.options, error);
+    if (isWorthLogging(error) && !isEcho) noteClientError(this.options, error, this.outcome !== undefined);
     this.abort(copyStatus(toStatusError(error)));
   }
 
   onForwardError(error: unknown): void {
-    if (isChannelClosed(error)) this.abort(makeStatus(Code.UNAVAILABLE, CHANNEL_CLOSED));
-    else this.fail(error);
+    // An interceptor beneath has answered on the spot, so this comes from the caller's own callback.
+    if (this.finalStatus !== undefined) throw error;
+    this.fail(error);
   }
 
   onWait(): void {
@@ -130,6 +133,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   /** Says whether the call is under way. */
   private ensureStarted(): boolean {
     if (!this.innerStarted) {
+      if (isOnClosedChannel(this.channelCall)) this.abort(makeStatus(Code.UNAVAILABLE, CHANNEL_CLOSED));
       this.startedIn.runInAsyncScope(this.startInner, this, this.requestHeaders);
       if (this.method.responseStream) this.read();
     }
@@ -150,10 +154,17 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
 
   protected override receiveHeaders(metadata: Metadata): void {
     this.headersArrived = true;
-    this.responses.push(
-      () => this.plan.hooks.onResponseHeaders?.(metadata),
-      () => super.receiveHeaders(metadata),
-    );
+    this.responses.push(() => this.plan.hooks.onResponseHeaders?.(metadata));
+    this.pushOutsidePromise(() => super.receiveHeaders(metadata));
+  }
+
+  /**
+   * grpc-js gives headers and a status outside any promise, so what a caller throws there is an uncaught exception.
+   * After a wait the lane runs in a promise, where the same throw would be a rejection.
+   */
+  private pushOutsidePromise(give: () => void): void {
+    if (this.responses.isClear) this.responses.push(() => undefined, give);
+    else this.responses.push(() => Promise.resolve(queueMicrotask(give)));
   }
 
   protected override receiveMessage(message: unknown): void {
@@ -185,10 +196,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
     } else if (!this.headersArrived) {
       this.checkAbsentHeaders();
     }
-    this.responses.push(
-      () => undefined,
-      () => this.outcome === undefined && this.finish(status),
-    );
+    this.pushOutsidePromise(() => this.outcome === undefined && this.finish(status));
   }
 
   /** A server must not get past a check of its headers by sending none. */
@@ -208,7 +216,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
     this.bytes.pin(undefined);
     callSafely(
       () => this.plan.hooks.onEnd?.(copyStatus(status)),
-      (error) => noteClientError(this.options, error),
+      (error) => noteClientError(this.options, error, true),
     );
   }
 

@@ -8,11 +8,11 @@ import {
 import { callSafely, type Awaitable } from '../support/promises.js';
 import type { RequestState } from '../context/request-state.js';
 import type { CapturedContext } from '../context/store.js';
-import { checkOwnVersion, ServerInterceptingCall } from '../grpc-js/version.js';
+import { ServerCallBase } from '../grpc-js/server-call-base.js';
+import { checkOwnVersion } from '../grpc-js/version.js';
 import type { ServerListener } from '../grpc-js/wire-events.js';
 import { guardOf } from '../server/guard-of.js';
-import type { Layer } from '../server/guard-users.js';
-import { GuardedCall } from '../server/guarded-call.js';
+import { GuardedCall, type Layer } from '../server/guarded-call.js';
 import type { PartialStatus } from '../grpc-js/status-tap.js';
 import { copyStatus, type CallHooks } from './hooks.js';
 import { Gate, Lane, type LaneOwner } from './lane.js';
@@ -50,7 +50,7 @@ export function orderedServerInterceptor(planner: ServerPlanner): ServerIntercep
 }
 
 /** Runs a plan on a server call, keeping each direction in order while its steps wait. */
-class OrderedServerCall extends ServerInterceptingCall implements ServerListener, Layer, LaneOwner {
+class OrderedServerCall extends ServerCallBase implements ServerListener, Layer, LaneOwner {
   private readonly requests = new Lane(this);
   private readonly responses = new Lane(this);
   /** Closed while a write is under way. grpc-js's own intercepting call strands a status that overtakes one. */
@@ -81,7 +81,7 @@ class OrderedServerCall extends ServerInterceptingCall implements ServerListener
     this.close();
     if (this.statusSent || this.guard.isOver) return;
     this.statusSent = true;
-    this.guard.noteInterruption();
+    this.guard.progress.interrupt();
     const send = (): void => this.inner.sendStatus({ code, details, metadata: metadata.clone() });
     // Through a lane of its own, as the other two are closed.
     new Lane(this).push(() => this.written.wait(), send);
@@ -98,7 +98,7 @@ class OrderedServerCall extends ServerInterceptingCall implements ServerListener
   }
 
   onReceiveMetadata(metadata: Metadata): void {
-    this.context = this.guard.capture();
+    this.context = this.guard.extendContext();
     this.receive(
       () => this.plan.hooks.onRequestHeaders?.(metadata),
       () => this.listener?.onReceiveMetadata(metadata),
@@ -143,7 +143,7 @@ class OrderedServerCall extends ServerInterceptingCall implements ServerListener
     const run = (): void =>
       callSafely(
         () => hooks.onEnd?.(copyStatus(status)),
-        (error) => this.guard.noteError(error, true),
+        (error) => this.guard.noteError(error, true, true),
       );
     if (this.context === undefined) run();
     else this.context.runInAsyncScope(run);
@@ -209,7 +209,7 @@ class OrderedServerCall extends ServerInterceptingCall implements ServerListener
 
   /** The call may have been failed from elsewhere, and its end not have reached this layer yet. */
   private get isLive(): boolean {
-    return !this.guard.isOver && !this.guard.isInterrupted;
+    return !this.guard.isOver && this.guard.progress.state !== 'interrupted';
   }
 
   private receive<T>(check: () => T, forward: (result: Awaited<T>) => void): void {

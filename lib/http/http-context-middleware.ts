@@ -39,7 +39,6 @@ export type ReturningMiddleware = <Next extends () => unknown>(
 ) => 0 extends 1 & Next ? void : ReturnType<Next>;
 
 const CONTEXT = Symbol.for('grpc-request-context.http-request.v1');
-const WRITER = Symbol('response writer');
 const CLIENT_LEFT = abortReason(Code.CANCELLED, 'The client closed the connection');
 
 /** Makes each HTTP request a request context, and echoes its ID in a response header. */
@@ -70,8 +69,7 @@ function begin(
   leaks: LeakDetector,
 ): CapturedContext {
   const { ids } = incoming;
-  // A cancelled request holds this weakly, so `res` has to keep it.
-  const response = Object.assign(res, { [WRITER]: new HttpResponse(res) })[WRITER];
+  const response = new HttpResponse(res);
   const requestId = ids.choose((name) => req.headers[name]);
   const request = new RequestState({
     requestId,
@@ -92,6 +90,7 @@ function begin(
   bindEvents(req, context);
   // `end()` emits this one at once, in the context of whoever answers.
   bindEvents(res, context, (event) => event === 'prefinish' && leaks.check(request, 'an HTTP request'));
+  watchAnswer(res, request);
   watchEnd(req, res, request, context);
   return context;
 }
@@ -112,6 +111,13 @@ function bindEvents(
       : context.runInAsyncScope(emit, emitter, ...args);
   };
   emitter.emit = emitInContext;
+}
+
+/** No event tells of `end()` once the client has left. */
+function watchAnswer(res: NodeResponse, { progress }: RequestState): void {
+  const end = res.end as (...args: unknown[]) => unknown;
+  const endAsAnswer = (...args: unknown[]): unknown => (progress.handlerAnswered(), end.apply(res, args));
+  res.end = endAsAnswer as typeof res.end;
 }
 
 function watchEnd(

@@ -1,12 +1,16 @@
 import type { ServerResponse } from 'node:http';
 import type { Http2ServerResponse } from 'node:http2';
+import type { PeerCertificate } from 'node:tls';
 import { toText, type Values } from '../context/header-values.js';
 import type { ResponseWriter } from '../context/request-state.js';
+import { verifiedCertificate } from '../support/peer-certificate.js';
 
 export type NodeResponse = ServerResponse | Http2ServerResponse;
 
 /** Where `setHeader` and `sendHeaders` go in an HTTP request. */
 export class HttpResponse implements ResponseWriter {
+  private certificate: PeerCertificate | undefined;
+
   constructor(private readonly res: NodeResponse) {}
 
   private get isOpen(): boolean {
@@ -33,7 +37,7 @@ export class HttpResponse implements ResponseWriter {
     return true;
   }
 
-  isAnswered(): boolean {
-    return this.res.writableEnded;
+  peerCertificate(): PeerCertificate | undefined {
+    return (this.certificate ??= verifiedCertificate(this.res.req.socket));
   }
 }

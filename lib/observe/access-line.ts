@@ -2,6 +2,7 @@ import { status as Code } from '@grpc/grpc-js';
 import { context as traceContext, trace, type Span } from '@opentelemetry/api';
 import { addSpanIds, logBindings } from '../context/log-fields.js';
 import { warnOnce } from '../support/warnings.js';
+import { isStatusError } from '../rpc/status-error.js';
 import { statusName } from '../rpc/status.js';
 import type { FinishedCall, Side } from './finished-call.js';
 import type { Logger } from './logger.js';
@@ -44,18 +45,35 @@ export interface LinePolicy {
   serializeError(error: unknown): unknown;
 }
 
-function chooseLevel(logger: Logger, policy: LevelPolicy, { code, side }: FinishedCall): LogLevel {
+export function askLevel(policy: LevelPolicy, code: Code, side: Side): LogLevel {
   try {
-    const level = policy(code, side);
-    if (level === 'silent' || typeof logger[level] === 'function') return level;
-    warnOnce(
-      'GRPC_CONTEXT_LOG_LEVEL',
-      'logLevel must return a level of the logger, or "silent"; using the default level',
-    );
+    return policy(code, side);
   } catch (error) {
     warnOnce('GRPC_CONTEXT_LOG_LEVEL', 'logLevel threw; using the default level', error);
+    return defaultLogLevel(code, side);
   }
-  return defaultLogLevel(code, side);
+}
+
+function chooseLevel(logger: Logger, policy: LevelPolicy, call: FinishedCall): LogLevel {
+  const level = askLevel(policy, call.code, call.side);
+  if (hasErrorBeyondStatus(call) && level !== 'fatal') return 'error';
+  if (level === 'silent' || typeof logger[level] === 'function') return level;
+  warnOnce(
+    'GRPC_CONTEXT_LOG_LEVEL',
+    'logLevel must return a level of the logger, or "silent"; using the default level',
+  );
+  return defaultLogLevel(call.code, call.side);
+}
+
+/** Whether the call's status says nothing of its error, so that a level chosen by the status would hide the error. */
+function hasErrorBeyondStatus({ failure, code }: FinishedCall): boolean {
+  if (failure === undefined) return false;
+  const wasOvertaken = code === Code.CANCELLED || code === Code.DEADLINE_EXCEEDED;
+  return (
+    failure.isLate ||
+    code === Code.OK ||
+    (wasOvertaken && failure.mustBeSeen && !isStatusError(failure.error))
+  );
 }
 
 /** Writes the line, in the call's context, and says whether it went out whole. */

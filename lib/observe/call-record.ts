@@ -6,9 +6,9 @@ import { seam, type Watch } from '../context/watcher.js';
 import { statusName } from '../rpc/status.js';
 import { attempt } from '../support/warnings.js';
 import type { Address } from '../rpc/address.js';
-import { isFailure, writeAccessLine } from './access-line.js';
+import { writeAccessLine } from './access-line.js';
 import { startAttributes } from './conventions.js';
-import type { FinishedCall } from './finished-call.js';
+import type { Failure, FinishedCall } from './finished-call.js';
 import { durationHistogram, recordDuration } from './metrics.js';
 import type { Observer } from './observer.js';
 import { currentTracer, endSpan, startSpan } from './spans.js';
@@ -46,7 +46,7 @@ export class CallRecord {
   private watch: Watch | undefined;
   private span: Span | undefined;
   private foreignSpan: Span | undefined;
-  private failure: { error: unknown; mustBeSeen: boolean } | undefined;
+  private failure: Failure | undefined;
 
   constructor(
     private readonly observer: Observer,
@@ -71,10 +71,6 @@ export class CallRecord {
   /** Takes a server's `:authority`, or a client's target. */
   noteServer(text: string | undefined): void {
     if (text) this.server = this.observer.serverAddress(text);
-  }
-
-  get makesSpan(): boolean {
-    return !this.ignored && hasTracer();
   }
 
   /** Starts the call's span, if it is to have one, and returns the trace context for its work. */
@@ -105,24 +101,21 @@ export class CallRecord {
     this.foreignSpan ??= trace.getActiveSpan();
   }
 
-  /**
-   * Keeps the first error for the access line and the span.
-   * @param mustBeSeen the client is not told of it, so it is reported by itself if no line takes it
-   */
-  noteError(error: unknown, mustBeSeen: boolean): void {
-    if (!this.ended && this.failure === undefined) this.failure = { error, mustBeSeen };
-    else if (mustBeSeen && error !== this.failure?.error) this.observer.reportError(this.method, error);
+  /** Keeps the first error for the access line and the span. */
+  noteError(error: unknown, mustBeSeen: boolean, isLate: boolean): void {
+    if (!this.ended && this.failure === undefined) this.failure = { error, mustBeSeen, isLate };
+    else if (mustBeSeen && error !== this.failure?.error) this.observer.writeError(this.method, error);
   }
 
   /** Runs once, in the call's context. */
   end(status: StatusObject, peer: string | undefined): void {
     this.ended = true;
     const logged = !this.ignored && this.publish(status, peer);
-    if (!logged && this.failure?.mustBeSeen) this.observer.reportError(this.method, this.failure.error);
+    if (!logged && this.failure?.mustBeSeen) this.observer.writeError(this.method, this.failure.error);
     this.watch?.end({
       status: statusName(status.code),
       details: status.details,
-      failed: isFailure(status.code),
+      failed: this.observer.isFailure(status.code),
       err: this.failure && this.observer.serializeError(this.failure.error),
       peer,
       traceId: this.foreignSpan?.spanContext().traceId,

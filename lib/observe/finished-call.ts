@@ -3,6 +3,15 @@ import type { Address } from '../rpc/address.js';
 
 export type Side = 'server' | 'client';
 
+export interface Failure {
+  /** What was thrown, which may be anything. */
+  readonly error: unknown;
+  /** The client is not told of it, so it gets a line or a warning of its own if no access line takes it. */
+  readonly mustBeSeen: boolean;
+  /** It came when the call's status had been decided. */
+  readonly isLate: boolean;
+}
+
 /** What the access line, the span and the metric know of a call. */
 export interface FinishedCall {
   readonly side: Side;
@@ -12,8 +21,7 @@ export interface FinishedCall {
   readonly peer: string | undefined;
   readonly code: Code;
   readonly details: string;
-  /** What was thrown, which may be anything. */
-  readonly failure: { readonly error: unknown } | undefined;
+  readonly failure: Failure | undefined;
   readonly durationMs: number;
   readonly sent: number;
   readonly received: number;

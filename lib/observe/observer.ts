@@ -1,11 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
+import { status as Code } from '@grpc/grpc-js';
 import { logBindings } from '../context/log-fields.js';
 import { aBoolean, aFunction } from '../support/options.js';
-import { reportAsWarning, warnOnce, type Report } from '../support/warnings.js';
+import { reportAsWarning, warnOnce, type Report, type WarningCode } from '../support/warnings.js';
 import { parseAddress, parseTarget, type Address } from '../rpc/address.js';
 import { aMethodSelector, compileSelector, type MethodSelector } from '../rpc/method-selector.js';
-import { defaultLogLevel, type LevelPolicy } from './access-line.js';
+import { askLevel, defaultLogLevel, isFailure, type LevelPolicy } from './access-line.js';
 import { describeError } from './describe-error.js';
+import { ErrorTracker, type OnError } from './error-tracker.js';
 import type { Side } from './finished-call.js';
 import { aLogger, fieldsFirst, type Logger } from './logger.js';
 
@@ -34,28 +36,40 @@ export const observeRules = {
   ignore: aMethodSelector,
 };
 
-/** What the observations of one interceptor's calls share. */
+/** What the records of one interceptor's calls share. */
 export class Observer {
   readonly logger: Logger | undefined;
   readonly logLevel: LevelPolicy;
   readonly tracing: boolean;
   readonly metrics: boolean;
   readonly ignores: (method: string) => boolean;
+  readonly tracker: ErrorTracker | undefined;
   private lastServer: { text: string; address: Address } | undefined;
 
   constructor(
     readonly side: Side,
-    private readonly options: ObserveOptions,
+    private readonly options: ObserveOptions & { onError?: OnError },
   ) {
     this.logger = options.logger && fieldsFirst(options.logger);
     this.logLevel = options.logLevel ?? defaultLogLevel;
     this.tracing = options.tracing ?? true;
     this.metrics = options.metrics ?? true;
     this.ignores = compileSelector(options.ignore);
+    this.tracker = options.onError && new ErrorTracker(options.onError);
+  }
+
+  readonly report: Report = (message, error, code) => {
+    if (error !== undefined) this.tracker?.tell(error);
+    this.write(message, error, code);
+  };
+
+  /** For an error that no access line has taken. */
+  writeError(method: string, error: unknown): void {
+    this.write(`unexpected error in ${method}`, error);
   }
 
   /** Writes a problem as a line of its own, or as a process warning where there is no working logger. */
-  readonly report: Report = (message, error, code) => {
+  private write(message: string, error: unknown, code?: WarningCode): void {
     try {
       if (this.logger === undefined) reportAsWarning(message, error, code);
       else if (error === undefined) this.logger.warn(logBindings(), message);
@@ -63,10 +77,12 @@ export class Observer {
     } catch {
       reportAsWarning(message, error, code);
     }
-  };
+  }
 
-  reportError(method: string, error: unknown): void {
-    this.report(`unexpected error in ${method}`, error);
+  /** Whether a call that ends with this code has gone wrong, by default or by this interceptor's `logLevel`. */
+  isFailure(code: Code): boolean {
+    if (code === Code.OK || isFailure(code) || this.logLevel === defaultLogLevel) return isFailure(code);
+    return ['warn', 'error', 'fatal'].includes(askLevel(this.logLevel, code, this.side));
   }
 
   serializeError(error: unknown): unknown {

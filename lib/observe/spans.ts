@@ -9,7 +9,7 @@ import {
   type TracerProvider,
 } from '@opentelemetry/api';
 import { parsePeer } from '../rpc/address.js';
-import { isStatusError } from '../rpc/status-error.js';
+import { realErrorOf } from '../rpc/status-error.js';
 import { fullStack } from '../support/full-stack.js';
 import { attempt } from '../support/warnings.js';
 import { addEndAttributes, addServer, isError, methodName, SCOPE } from './conventions.js';
@@ -69,9 +69,8 @@ function peerAttributes(text: string): Attributes {
   return lastPeer.attributes;
 }
 
-/** The real error, which for a StatusError is its cause. */
 function toException(error: unknown): { name: string; message: string; stack: string | undefined } {
-  const real = isStatusError(error) ? (error.cause ?? error) : error;
+  const real = realErrorOf(error);
   const { type, message } = describeError(real);
   return { name: type, message, stack: fullStack(real) };
 }

@@ -54,6 +54,11 @@ export function toStatusError(error: unknown): StatusError {
   return isStatusError(error) ? error : new StatusError(Code.INTERNAL, 'Internal error');
 }
 
+/** What really went wrong, which for a StatusError is its cause. */
+export function realErrorOf(error: unknown): unknown {
+  return isStatusError(error) ? (error.cause ?? error) : error;
+}
+
 /** Whether an error says something that its status does not. */
 export function isWorthLogging(error: unknown): boolean {
   return !isStatusError(error) || error.cause !== undefined;

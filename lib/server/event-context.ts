@@ -5,6 +5,7 @@ import {
   captureScope,
   currentRequest,
   currentScope,
+  enterScope,
   type CapturedContext,
 } from '../context/store.js';
 
@@ -14,20 +15,31 @@ export class EventContext {
   private readonly startersScope = currentScope();
   private readonly startersTrace = traceContext.active();
   private request: RequestState | undefined;
-  private trace: Context | undefined;
+  private trace: Context = ROOT_CONTEXT;
   private own: CapturedContext | undefined;
   private latest: CapturedContext | undefined;
 
   /** The trace context that another interceptor has made active for this call, if one has. */
   get othersTrace(): Context | undefined {
     const active = traceContext.active();
-    return active !== this.startersTrace && currentScope() === this.startersScope ? active : undefined;
+    if (active === this.startersTrace) return undefined;
+    return currentScope() === this.startersScope || (this.request && currentRequest() === this.request)
+      ? active
+      : undefined;
   }
 
   /** What `makeOwn` is to put in the context. */
   setRequest(request: RequestState, trace: Context = ROOT_CONTEXT): void {
     this.request = request;
     this.trace = trace;
+  }
+
+  /**
+   * Lets the factories of later interceptors, and their `start`, run in the request. grpc-js calls them after our
+   * factory has returned, in a tick that belongs to this one call.
+   */
+  enter(): void {
+    if (this.request !== undefined) enterScope(this.request, this.trace);
   }
 
   /** Makes the present context, with the request put in, the call's own. */

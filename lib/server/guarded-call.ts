@@ -5,14 +5,15 @@ import {
   type ServerMethodDefinition,
   type StatusObject,
 } from '@grpc/grpc-js';
+import { Progress } from '../context/progress.js';
 import type { RequestState } from '../context/request-state.js';
 import type { CapturedContext } from '../context/store.js';
 import { lastCallOf } from '../grpc-js/call-chain.js';
-import { unlinkStream } from '../grpc-js/spent-stream.js';
+import { unlinkStream } from '../grpc-js/wire-stream.js';
 import { isStreamClosed, tapStatus, type PartialStatus, type StatusTap } from '../grpc-js/status-tap.js';
-import { checkServerVersion, ServerInterceptingCall } from '../grpc-js/version.js';
+import { checkServerVersion } from '../grpc-js/version.js';
 import { bindWireEvents, type ServerListener } from '../grpc-js/wire-events.js';
-import { DEADLINE_DETAILS, isDue } from '../rpc/deadline.js';
+import { allowingForDeadline, DEADLINE_DETAILS, isDue } from '../rpc/deadline.js';
 import {
   isCancellation,
   isStatusError,
@@ -22,33 +23,38 @@ import {
 } from '../rpc/status-error.js';
 import { isStatusCode, makeStatus } from '../rpc/status.js';
 import { checkSide } from '../support/options.js';
-import { warn } from '../support/warnings.js';
+import { reportAsWarning } from '../support/warnings.js';
 import { EventContext } from './event-context.js';
 import { registerGuard } from './guard-of.js';
-import type { HandlerState, Layer } from './guard-users.js';
+import { GuardForOlderCopies } from './older-copies.js';
 import { outgoingHeaders, outgoingStatus } from './outgoing-metadata.js';
 import { DEFAULT_MAX_METADATA_BYTES, StagedMetadata } from './staged-metadata.js';
 
 const NOTHING_STAGED = new StagedMetadata(DEFAULT_MAX_METADATA_BYTES);
 
+/** A layer is the call of one of our interceptors further from the wire than the guard. */
+export interface Layer {
+  sendMetadata(metadata: Metadata): void;
+  onEnd(status: StatusObject): void;
+}
+
 /**
  * The guard is the call of our interceptor nearest the wire. It runs inbound events in the call's async context,
  * lets only safe metadata and one status out, and ends exactly once, with the status that the call really had.
  */
-export class GuardedCall extends ServerInterceptingCall implements ServerListener, StatusTap {
+export class GuardedCall extends GuardForOlderCopies implements ServerListener, StatusTap {
   /** Set once the headers are in, when this is the context interceptor's call. */
   request: RequestState | undefined;
-  /** The status that went out, or after the end the one inferred. */
+  /** The status to record: the one that went out, unless it was too late, or after the end the one inferred. */
   status: StatusObject | undefined;
   headersSent = false;
   readonly path: string;
+  readonly progress = new Progress();
   protected readonly context = new EventContext();
   protected readonly isSupported: boolean;
-  protected handler: HandlerState | undefined;
   protected layers: Layer[] | undefined;
-  /** grpc-js's own call, if an interceptor stands between it and this one. */
-  private readonly distantWire: object | undefined;
-  private interrupted = false;
+  /** grpc-js's own call. It is `inner` too, unless an interceptor stands before this one. */
+  protected readonly wire: ServerInterceptingCallInterface;
   private hasBegun = false;
   private listener: ServerListener | undefined;
   private heldHeaders: Metadata | undefined;
@@ -61,10 +67,9 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
   ) {
     checkSide('server', inner);
     super(inner);
-    const wire = lastCallOf(inner);
+    this.wire = lastCallOf(inner);
     this.path = method.path;
-    this.distantWire = wire === inner ? undefined : wire;
-    this.isSupported = checkServerVersion(wire);
+    this.isSupported = checkServerVersion(this.wire);
   }
 
   /**
@@ -75,6 +80,7 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
     registerGuard(this.inner, this);
     tapStatus(this.inner, this);
     this.inner.start(this);
+    this.context.enter();
     return this;
   }
 
@@ -83,25 +89,15 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
     return this.status !== undefined || isStreamClosed(this.inner);
   }
 
-  /** Whether something other than the handler is ending the call. */
-  get isInterrupted(): boolean {
-    return this.interrupted;
-  }
-
-  noteInterruption(): void {
-    this.interrupted = true;
-  }
-
-  /** `wrapService` is about to run the call's handler. */
-  noteHandler(handler: HandlerState): void {
-    this.handler = handler;
-  }
-
-  /** A single response or a status has reached one of our calls, still in the context of whoever gave it. */
+  /** A unary response or a status has reached one of our calls, still in the context of whoever gave it. */
   noteAnswer(): void {}
 
-  noteError(error: unknown, mustBeSeen: boolean): void {
-    if (mustBeSeen) warn('GRPC_CONTEXT_UNEXPECTED_ERROR', `unexpected error in ${this.path}`, error);
+  /**
+   * @param mustBeSeen the client is not told of the error, so a line or a warning has to
+   * @param isLate the call's status was decided already, and so says nothing of the error
+   */
+  noteError(error: unknown, mustBeSeen: boolean, isLate = false): void {
+    if (mustBeSeen || isLate) reportAsWarning(`unexpected error in ${this.path}`, error);
   }
 
   addLayer(layer: Layer): void {
@@ -114,17 +110,17 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
   }
 
   /** The present context, unless it is another request's. The call's later events start from it. */
-  capture(): CapturedContext {
+  extendContext(): CapturedContext {
     return this.context.extend();
   }
 
   /** Notes what a handler, listener or hook threw, and gives the status to end the call with. */
   statusFor(error: unknown): StatusError {
-    if (!isStatusError(error) && isCancellation(error) && this.request?.phase !== 'answered') {
-      if (this.isOver || this.interrupted) return toStatusError(error);
+    if (!isStatusError(error) && isCancellation(error) && this.progress.state !== 'answered') {
+      if (this.isOver || this.progress.state !== 'open') return toStatusError(error);
       // A downstream call shares our deadline, and its timer may fire before ours.
       if (isDue(this.getDeadline())) {
-        this.interrupted = true;
+        this.progress.interrupt();
         return new StatusError(Code.DEADLINE_EXCEEDED, DEADLINE_DETAILS);
       }
     }
@@ -138,7 +134,7 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
   /** Ends the call from here, past the later interceptor or listener that threw and may now be stuck. */
   abandon(error: unknown): void {
     const status = this.statusFor(error);
-    this.interrupted = true;
+    this.progress.interrupt();
     this.sendStatus(status);
   }
 
@@ -149,9 +145,11 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
 
   override start(listener: ServerListener): void {
     this.listener = listener;
+    if (this.heldHeaders === undefined) return;
+    // Behind an earlier interceptor, the headers go on in the context that it gave them.
+    if (this.wire !== this.inner) return this.run(() => this.passHeaders());
     // Without us the headers would come now, in whatever context the later interceptors start the call in.
-    if (this.heldHeaders !== undefined && this.distantWire === undefined)
-      this.context.makeOwn(this.context.othersTrace);
+    this.context.makeOwn(this.context.othersTrace);
     this.passHeaders();
   }
 
@@ -159,10 +157,10 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
     this.begin?.(metadata);
     this.hasBegun = true;
     this.heldHeaders = metadata;
-    if (this.distantWire !== undefined || this.listener !== undefined) this.context.makeOwn();
+    if (this.wire !== this.inner || this.listener !== undefined) this.context.makeOwn();
     // Earlier interceptors then add to the call's context, instead of to one that we would have to leave.
-    if (this.distantWire !== undefined)
-      bindWireEvents(this.distantWire, (event) => this.context.forEvents.rejoin(event, undefined));
+    if (this.wire !== this.inner)
+      bindWireEvents(this.wire, (event) => this.context.forEvents.rejoin(event, undefined));
     this.passHeaders();
   }
 
@@ -188,7 +186,7 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
       ? makeStatus(Code.DEADLINE_EXCEEDED, DEADLINE_DETAILS)
       : makeStatus(Code.CANCELLED, 'Cancelled by the client, or the connection was lost'));
     this.context.forEnd.runInAsyncScope(this.end, this, status);
-    unlinkStream(this.distantWire ?? this.inner);
+    unlinkStream(this.wire);
   }
 
   override sendMetadata(metadata?: Metadata): void {
@@ -217,7 +215,9 @@ export class GuardedCall extends ServerInterceptingCall implements ServerListene
     const code = isStatusCode(status.code) ? status.code : Code.UNKNOWN;
     // This one never reaches the client, but grpc-js needs to see a deadline to let go of a stuck call.
     if (this.isOver) return { code, details: '' };
-    return (this.status = outgoingStatus(this, code, status, !this.headersSent));
+    const outgoing = outgoingStatus(this, code, status, !this.headersSent);
+    this.status = allowingForDeadline(outgoing, this.getDeadline());
+    return outgoing;
   }
 
   /** Makes the call a request. */

@@ -1,3 +1,4 @@
+import type { PeerCertificate } from 'node:tls';
 import {
   Metadata,
   status as Code,
@@ -12,14 +13,15 @@ import { RequestState, type ResponseWriter } from '../context/request-state.js';
 import { currentRequest, type CapturedContext } from '../context/store.js';
 import { entriesOf } from '../grpc-js/metadata-map.js';
 import type { PartialStatus } from '../grpc-js/status-tap.js';
-import { isFailure } from '../observe/access-line.js';
+import { socketOf } from '../grpc-js/wire-stream.js';
 import { startRecord, type CallRecord } from '../observe/call-record.js';
 import type { Observer } from '../observe/observer.js';
 import { abortReason } from '../rpc/abort-reason.js';
 import { formatPeer } from '../rpc/address.js';
-import { DEADLINE_DETAILS, deadlineMs } from '../rpc/deadline.js';
+import { deadlineMs } from '../rpc/deadline.js';
 import type { Block } from '../metadata/metadata-rules.js';
 import type { StatusError } from '../rpc/status-error.js';
+import { verifiedCertificate } from '../support/peer-certificate.js';
 import { chooseRequestId, parentTrace, removeTurnedDown } from './begin-request.js';
 import { GuardedCall } from './guarded-call.js';
 import { askMapError, type MapError } from './map-error.js';
@@ -40,7 +42,7 @@ export interface ServerSettings {
 export class ServerContextCall extends GuardedCall implements ResponseWriter, Interruptible {
   private record: CallRecord | undefined;
   private headersRequested = false;
-  private answerSeen = false;
+  private certificate: PeerCertificate | undefined;
 
   constructor(
     inner: ServerInterceptingCallInterface,
@@ -60,6 +62,8 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
       method: this.path,
       peer: isSupported ? formatPeer(inner.getConnectionInfo?.() ?? {}) : inner.getPeer(),
       deadline: deadline === Infinity ? undefined : deadline,
+      hasStream: this.method.requestStream || this.method.responseStream,
+      progress: this.progress,
       response: this,
       report: observer.report,
     }));
@@ -76,51 +80,52 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
     }
     record?.startWatch(request, trace);
     this.context.setRequest(request, trace);
-    if (this.method.requestStream || this.method.responseStream) openStreams?.add(this);
+    if (request.hasStream) openStreams?.add(this);
   }
 
   protected override end(status: StatusObject): void {
     const { request } = this;
     this.settings.openStreams?.remove(this);
-    if (request?.phase === 'open') request.cancel(abortReason(status.code, status.details));
+    if (this.progress.state !== 'answered') request?.cancel(abortReason(status.code, status.details));
     super.end(status);
-    request?.end(isFailure(status.code));
+    request?.end(this.settings.observer.isFailure(status.code), status.code);
     this.record?.end(status, request?.peer);
   }
 
   /** Ends the call now, unless the handler's answer is on its way. */
   interrupt(code: Code, details: string): void {
-    if (this.request?.phase !== 'open' || this.isOver) return;
-    this.noteInterruption();
+    const { request } = this;
+    if (request === undefined || this.progress.state !== 'open' || this.isOver) return;
+    this.progress.interrupt();
     this.sendStatus({ code, details });
     // The status waits behind the messages before it, and the handler should not.
-    this.context.forEnd.runInAsyncScope(this.request.cancel, this.request, abortReason(code, details));
+    this.context.forEnd.runInAsyncScope(request.cancel, request, abortReason(code, details));
   }
 
-  timeOut(): void {
-    this.interrupt(Code.DEADLINE_EXCEEDED, DEADLINE_DETAILS);
-  }
-
-  override capture(): CapturedContext {
+  override extendContext(): CapturedContext {
     this.adoptSpan();
-    return super.capture();
+    return super.extendContext();
   }
 
   protected override mapError(error: unknown): StatusError | undefined {
     return this.settings.mapError && askMapError(this.settings.mapError, error);
   }
 
-  override noteError(error: unknown, mustBeSeen: boolean): void {
-    if (this.record === undefined) super.noteError(error, mustBeSeen);
-    else this.record.noteError(error, mustBeSeen);
+  override noteError(error: unknown, mustBeSeen: boolean, isLate = false): void {
+    // An error that decides no status and need not be seen, such as a mapped one after a cancel, gets no line.
+    if (this.request?.ended && !mustBeSeen) return;
+    this.context.forEvents.rejoin(() => {
+      this.settings.observer.tracker?.tell(error);
+      if (this.record === undefined) super.noteError(error, mustBeSeen, isLate);
+      else this.record.noteError(error, mustBeSeen, isLate);
+    }, undefined);
   }
 
   override noteAnswer(): void {
-    const { request } = this;
-    // The status that an interruption sends is not the handler's.
-    if (this.answerSeen || request === undefined || (this.isInterrupted && request.phase === 'open')) return;
-    this.answerSeen = true;
-    if (!this.method.responseStream) this.settings.leaks.check(request, this.path);
+    const { request, progress } = this;
+    progress.answerPassed();
+    if (request !== undefined && !this.method.responseStream && progress.state !== 'interrupted')
+      this.settings.leaks.check(request, this.path);
   }
 
   override onReceiveMessage(message: unknown): void {
@@ -143,7 +148,7 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
     try {
       this.method.responseSerialize(message);
     } catch (cause) {
-      this.run(() => this.noteError(new TypeError('a response could not be serialized', { cause }), true));
+      this.noteError(new TypeError('a response could not be serialized', { cause }), true);
     }
   }
 
@@ -168,12 +173,8 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
     return true;
   }
 
-  isAnswered(): boolean {
-    return this.handler?.hasAnswered ?? this.answerSeen;
-  }
-
-  isHandlerAtWork(): boolean {
-    return this.handler?.isAtWork ?? !this.isAnswered();
+  peerCertificate(): PeerCertificate | undefined {
+    return (this.certificate ??= verifiedCertificate(socketOf(this.wire)));
   }
 
   private stage(block: Block, key: string, values: Values): boolean {
@@ -185,7 +186,7 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
 
   private answer(): void {
     this.noteAnswer();
-    if (this.request?.phase === 'open' && !this.isInterrupted && !this.isOver) this.request.answer();
+    if (!this.isOver) this.request?.answer();
   }
 
   /** Another instrumentation starts its span around the handler, so it shows only in what the handler calls. */

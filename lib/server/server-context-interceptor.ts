@@ -1,4 +1,4 @@
-import type { ServerInterceptor } from '@grpc/grpc-js';
+import type { ServerInterceptor, status as Code } from '@grpc/grpc-js';
 import {
   IncomingHeaders,
   incomingHeaderRules,
@@ -24,6 +24,8 @@ export interface ServerContextOptions extends ObserveOptions, RequestIdOptions, 
   maxMetadataBytes?: number;
   /** Gives the status for an error that a wrapped handler or a hook throws. Default, and for `undefined`: INTERNAL. */
   mapError?: (error: unknown) => StatusError | undefined;
+  /** For an error tracker: gets each error that goes on a line as `err`, once, in the request's context. Default: none. */
+  onError?: (error: unknown, call: { code: Code }) => unknown;
   /** When it aborts, calls with a stream end as UNAVAILABLE, so that `tryShutdown` can finish. Default: none. */
   shutdownSignal?: AbortSignal;
 }
@@ -36,6 +38,7 @@ export function serverContextInterceptor(options: ServerContextOptions = {}): Se
     responseHeaders: aRecord,
     maxMetadataBytes: anInteger(1, MAX_BLOCK_BYTES - 2048),
     mapError: aFunction,
+    onError: aFunction,
     shutdownSignal: anAbortSignal,
   });
   checkOwnVersion();

@@ -13,16 +13,3 @@ export function callSafely(fn: () => unknown, onError: (error: unknown) => void)
     onError(error);
   }
 }
-
-/** Makes an error of the application's an unhandled rejection. */
-export function rejectUnhandled(reason: unknown): void {
-  // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- it may be anything
-  void Promise.reject(reason);
-}
-
-/** Makes an error of the application's an uncaught exception, once the running code has finished. */
-export function throwUncaught(error: unknown): void {
-  process.nextTick(() => {
-    throw error;
-  });
-}

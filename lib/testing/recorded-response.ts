@@ -12,7 +12,6 @@ export class RecordedResponse implements ResponseWriter {
   recordedError: unknown;
   private readonly staged = new StagedMetadata(DEFAULT_MAX_METADATA_BYTES);
   private headersSent = false;
-  private answered = false;
   private isClosed = false;
 
   setHeader(key: string, values: Values, isList?: boolean): boolean {
@@ -30,14 +29,6 @@ export class RecordedResponse implements ResponseWriter {
   /** Nothing more reaches the client. */
   close(): void {
     this.isClosed = this.headersSent = true;
-  }
-
-  isAnswered(): boolean {
-    return this.answered;
-  }
-
-  noteAnswer(): void {
-    this.answered = true;
   }
 
   statusFor(error: unknown): StatusError {

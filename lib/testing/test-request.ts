@@ -90,7 +90,7 @@ async function run<Result>(
     error = thrown;
   }
   stopWatching();
-  response.noteAnswer();
+  request.progress.handlerAnswered();
   request.answer();
   request.end(error !== undefined && isFailure(toStatusError(error).code));
   return {

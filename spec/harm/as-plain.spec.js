@@ -195,6 +195,7 @@ describe('a stream with no error listener, cancelled with its request', () => {
       pending.call.cancel();
       const [stream] = await ended;
       expect(await stream.toArray().catch(({ code }) => code)).to.equal(Code.CANCELLED);
+      expect((await warnings()).map(({ code }) => code)).to.eql(['GRPC_CONTEXT_UNHANDLED_STATUS']);
     },
     ['serverStream', 'bidi'],
   );

@@ -39,7 +39,8 @@ const styles = {
   },
   // As RxJS reports the error of a subscription that has no handler for it.
   subscription: () => client.unary({}, (error) => setImmediate(raise, error)),
-  callback: ({ reply }) => client.unary({}, (_, note) => reply({ text: note.text })),
+  callback: ({ reply }) => client.unary({}, (error, note) => (error ? raise(error) : reply(note))),
+  'callback with a bug': ({ reply }) => client.unary({}, (_, note) => reply({ text: note.text })),
 };
 // As Sentry's does, this one leaves the exit to any other listener.
 if (style === 'beside a crash reporter') {

@@ -5,10 +5,13 @@ import {
   type NextCall,
   type StatusObject,
 } from '@grpc/grpc-js';
-import { BoundClientCall, type WriteContext } from '../../client/bound-call.js';
+import { BoundClientCall, CHANNEL_CLOSED, type WriteContext } from '../../client/bound-call.js';
+import { noteClientError } from '../../client/context-call-of.js';
+import { isChannelClosed } from '../../grpc-js/error-texts.js';
 import { OrderedClientCall } from '../../hooks/ordered-client-call.js';
 import { RequestBytes } from '../../hooks/request-bytes.js';
 import { StatusError } from '../../rpc/status-error.js';
+import { makeStatus } from '../../rpc/status.js';
 import { REFUSAL_PREFIX } from '../signature/format.js';
 import { RepeatBuffer } from './repeat-buffer.js';
 import type { TokenCache } from './token-cache.js';
@@ -41,6 +44,7 @@ export class AuthorizedCall extends BoundClientCall {
     super(options, (own) => new OrderedClientCall(own, nextCall, { hooks }));
     const maxBytes = this.method.requestStream ? settings.maxReplayBytes : Infinity;
     this.requests = new RepeatBuffer(new RequestBytes(this.method), maxBytes);
+    this.makeInner();
   }
 
   private awaitToken(headers: Metadata): Promise<void> | void {
@@ -119,9 +123,19 @@ export class AuthorizedCall extends BoundClientCall {
       return this.finish(status);
 
     this.refusal = status;
-    this.dropInner();
-    this.resource.runInAsyncScope(this.startAttempt, this, headers);
+    this.resource.runInAsyncScope(this.repeat, this, headers);
     this.requests.forget();
+  }
+
+  private repeat(headers: Metadata): void {
+    try {
+      this.makeInner();
+    } catch (error) {
+      if (isChannelClosed(error)) return this.finish(makeStatus(Code.UNAVAILABLE, CHANNEL_CLOSED));
+      noteClientError(this.options, error, false);
+      return this.finish(makeStatus(Code.INTERNAL, 'A later interceptor threw'));
+    }
+    this.startAttempt(headers);
   }
 
   protected ended(): void {

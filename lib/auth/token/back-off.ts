@@ -9,6 +9,8 @@ export function isWithin(time: number, spanMs: number): boolean {
 
 /** Spaces out attempts that keep failing. It has no timer: the first call after a pause makes the next attempt. */
 export class BackOff {
+  /** How many attempts in a row have failed. */
+  failures = 0;
   private pauseMs = 0;
   private pausedAt = 0;
 
@@ -20,9 +22,10 @@ export class BackOff {
   pause(): void {
     this.pauseMs = Math.min(this.pauseMs * 2 || FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
     this.pausedAt = Date.now();
+    this.failures++;
   }
 
   reset(): void {
-    this.pauseMs = 0;
+    this.pauseMs = this.failures = 0;
   }
 }

@@ -1,6 +1,7 @@
 import type { Metadata } from '@grpc/grpc-js';
 import { currentScope, runOutsideRequests } from '../../context/store.js';
 import { describeError } from '../../observe/describe-error.js';
+import { warn } from '../../support/warnings.js';
 import { BackOff } from './back-off.js';
 import { RefreshBrake } from './refresh-brake.js';
 import { noToken, toToken, type GetToken, type Token } from './token.js';
@@ -12,6 +13,9 @@ interface Refresh {
   result?: Promise<Token | undefined>;
   timer?: NodeJS.Timeout;
 }
+
+/** A renewal is tried again within seconds, so a failure or two harm nothing. */
+const FAILURES_TO_WARN = 3;
 
 const isGood = (token: Token | undefined): token is Token => token !== undefined && Date.now() < token.dropAt;
 
@@ -60,9 +64,15 @@ export class TokenCache {
     return true;
   }
 
-  /** Nobody waits for it, so it harms nobody if it fails, and is no reason for the process to stay. */
+  /** Nobody waits for it, so it fails no call, and is no reason for the process to stay. */
   private renew(): void {
-    this.join().catch(() => undefined);
+    this.join().catch(({ message }: Error) => {
+      if (this.renewals.failures !== FAILURES_TO_WARN) return;
+      warn(
+        'GRPC_CONTEXT_TOKEN_RENEWAL',
+        `renewals keep failing, so calls will fail when the token expires. ${message}`,
+      );
+    });
     this.refresh?.timer?.unref();
   }
 
