@@ -15,11 +15,13 @@ import type { RequestIdOptions } from '../context/request-id.js';
 import { RequestState } from '../context/request-state.js';
 import { capture, captureScope, currentScope, type CapturedContext } from '../context/store.js';
 import { continueTrace } from '../context/trace-headers.js';
+import { seam, type Watch } from '../context/watcher.js';
 import { abortReason } from '../rpc/abort-reason.js';
 import { formatPeer } from '../rpc/address.js';
 import { checkOptions } from '../support/options.js';
 import { replaceHeader, withoutCallersTrace, type NodeRequest } from './distrust.js';
 import { HttpResponse, type NodeResponse } from './http-response.js';
+import { watchRequest } from './watch-request.js';
 
 export type HttpContextOptions = RequestIdOptions & TravellingHeaderOptions;
 
@@ -78,12 +80,11 @@ function begin(
     response,
   });
   if (incoming.isListing) incoming.take(request, toHeaderMap(req.headers));
-  const context = captureScope(
-    request,
-    ids.trustIncoming
-      ? continueTrace(traceContext.active(), req.headers, defaultTextMapGetter)
-      : withoutCallersTrace(req, res),
-  );
+  const trace = ids.trustIncoming
+    ? continueTrace(traceContext.active(), req.headers, defaultTextMapGetter)
+    : withoutCallersTrace(req, res);
+  const context = captureScope(request, trace);
+  const watch = seam.watcher && watchRequest(seam.watcher, req, request, trace ?? traceContext.active());
   if (!ids.trustIncoming) for (const name of incoming.untrustedNames()) replaceHeader(req, name);
   replaceHeader(req, ids.header, requestId);
   response.setHeader(ids.header, [requestId]);
@@ -91,7 +92,7 @@ function begin(
   // `end()` emits this one at once, in the context of whoever answers.
   bindEvents(res, context, (event) => event === 'prefinish' && leaks.check(request, 'an HTTP request'));
   watchAnswer(res, request);
-  watchEnd(req, res, request, context);
+  watchEnd(req, res, request, context, watch);
   return context;
 }
 
@@ -125,12 +126,17 @@ function watchEnd(
   res: NodeResponse,
   request: RequestState,
   context: CapturedContext,
+  watch: Watch | undefined,
 ): void {
   const connection = 'stream' in req && req.httpVersionMajor === 2 ? req.stream : req.socket;
   const end = (): void => {
-    if (res.writableEnded) request.answer();
+    if (request.ended) return;
+    const isAnswered = res.writableEnded;
+    if (isAnswered) request.answer();
     else request.cancel(CLIENT_LEFT);
     request.end(res.statusCode >= 500);
+    const { failed, peer } = request;
+    watch?.end({ status: isAnswered ? `${res.statusCode}` : 'CANCELLED', failed, peer });
   };
   res.once('close', end);
   // A pipelined response that still waits for its turn on the socket never emits `close`.

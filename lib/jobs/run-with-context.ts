@@ -1,6 +1,7 @@
-import { context as traceContext, ROOT_CONTEXT, type Context, type TextMapGetter } from '@opentelemetry/api';
+import { context as traceContext, ROOT_CONTEXT, type TextMapGetter } from '@opentelemetry/api';
 import {
   aFunction,
+  aText,
   checkArgument,
   checkOptions,
   hasMethods,
@@ -19,8 +20,10 @@ import { anIdHeader, aRequestId } from '../context/request-id.js';
 import { RequestState } from '../context/request-state.js';
 import { currentRequest, currentScope, runInScope } from '../context/store.js';
 import { continueTrace } from '../context/trace-headers.js';
+import { aLogger } from '../observe/logger.js';
+import { JobRecord, type Failure, type JobOptions } from './job-record.js';
 
-export interface RunWithContextOptions extends TravellingHeaderOptions {
+export interface RunWithContextOptions extends JobOptions, TravellingHeaderOptions {
   /** Default: the ID in `headers`, or else a UUID v4. */
   requestId?: string;
   /** Where the ID and the trace parent come from. Names in any case; strings, bytes or arrays of them. */
@@ -44,6 +47,8 @@ export function runWithContext<T>(options: RunWithContextOptions, fn: () => T): 
     headers: someHeaders,
     requestIdHeader: anIdHeader,
     ...travellingHeaderRules,
+    name: aText,
+    logger: aLogger,
   });
   checkArgument('runWithContext', 'fn', fn, aFunction);
   const incoming = new IncomingHeaders(options);
@@ -52,7 +57,7 @@ export function runWithContext<T>(options: RunWithContextOptions, fn: () => T): 
   const request = new RequestState({ requestId, requestIdHeader: incoming.ids.header });
   incoming.take(request, headers);
   const base = currentRequest() === undefined ? traceContext.active() : ROOT_CONTEXT;
-  return run(request, continueTrace(base, headers, textGetter), fn);
+  return run(request, new JobRecord(request, 'job', options, continueTrace(base, headers, textGetter)), fn);
 }
 
 /**
@@ -66,20 +71,21 @@ export function runDetached<T>(fn: () => T): T {
   const { requestId, requestIdHeader, method, peer, report, fields, values } = scope.request;
   const copies = { fields: { ...fields, ...scope.branchFields }, values: new Map(values) };
   const detached = new RequestState({ requestId, requestIdHeader, method, peer, report, ...copies });
-  return run(detached, undefined, fn);
+  return run(detached, new JobRecord(detached, 'detached'), fn);
 }
 
-function run<T>(request: RequestState, trace: Context | undefined, fn: () => T): T {
-  const end = (failed: boolean): void => {
+function run<T>(request: RequestState, record: JobRecord, fn: () => T): T {
+  const end = (failure?: Failure): void => {
     request.answer();
-    request.end(failed);
+    request.end(failure !== undefined);
+    record.end(failure);
   };
-  const succeed = <V>(value: V): V => (end(false), value);
+  const succeed = <V>(value: V): V => (end(), value);
   const fail = (error: unknown): never => {
-    end(true);
+    end({ error });
     throw error;
   };
-  return runInScope(request, trace, () => {
+  return runInScope(request, record.context, () => {
     try {
       const result = fn();
       return isThenable(result) ? (Promise.resolve(result).then(succeed, fail) as T) : succeed(result);

@@ -69,7 +69,7 @@ function peerAttributes(text: string): Attributes {
   return lastPeer.attributes;
 }
 
-function toException(error: unknown): { name: string; message: string; stack: string | undefined } {
+export function toException(error: unknown): { name: string; message: string; stack: string | undefined } {
   const real = realErrorOf(error);
   const { type, message } = describeError(real);
   return { name: type, message, stack: fullStack(real) };
