@@ -1,4 +1,4 @@
-import { v4 as uuid } from 'uuid';
+import { randomUUID } from 'node:crypto';
 import { nameProblem, TRACE_HEADERS, TRANSPORT_HEADERS } from './header-names.js';
 import { aBoolean, aFunction, optional, type Rule } from '../support/options.js';
 import { quote, warnOnce } from '../support/warnings.js';
@@ -58,7 +58,7 @@ export function parseRequestId(header: unknown): string | undefined {
 }
 
 export function newRequestId(generate?: () => string): string {
-  if (generate === undefined) return uuid();
+  if (generate === undefined) return randomUUID();
   try {
     const id = generate();
     if (isRequestId(id)) return id;
@@ -69,7 +69,7 @@ export function newRequestId(generate?: () => string): string {
   } catch (error) {
     warnOnce('GRPC_CONTEXT_GENERATE_REQUEST_ID', 'generateRequestId threw; using a UUID instead', error);
   }
-  return uuid();
+  return randomUUID();
 }
 
 export class RequestIdPolicy {
