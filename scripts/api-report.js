@@ -1,17 +1,13 @@
 // Writes the public types of each entry point to api/. With --check, fails if they differ from what is there.
-import { mkdirSync, readFileSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
 import { CompilerState, Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+import { entryPoints } from './entry-points.js';
 
 const { check } = parseArgs({ options: { check: { type: 'boolean' } } }).values;
 
-const entries = Object.entries(JSON.parse(readFileSync('package.json', 'utf8')).exports)
-  .filter(([, conditions]) => conditions.default)
-  .map(([subpath, conditions]) => ({
-    name: subpath === '.' ? 'index' : path.basename(subpath),
-    types: path.resolve(conditions.default.replace(/\.js$/, '.d.ts')),
-  }));
+const entries = entryPoints.map(({ name, stem }) => ({ name, types: path.resolve(`dist/${stem}.d.ts`) }));
 
 const configs = entries.map(({ name, types }) =>
   ExtractorConfig.prepare({
