@@ -1,7 +1,8 @@
-import { cpSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { inCheckout, npm, pack, run } from '../support/commands.js';
+import { packRelease, RELEASES } from '../support/release.js';
 import { tempDir } from '../support/temp-dir.js';
 
 export const manifestOf = (dir) => JSON.parse(readFileSync(path.join(dir, 'package.json'), 'utf8'));
@@ -9,7 +10,6 @@ export const manifestOf = (dir) => JSON.parse(readFileSync(path.join(dir, 'packa
 const { devDependencies } = manifestOf(inCheckout());
 const asDeveloped = (name) => `${name}@${devDependencies[name]}`;
 
-const RELEASE = 'd93b559';
 const LOWEST_PEERS = ['@grpc/grpc-js@1.14.0', '@opentelemetry/api@1.9.0', 'pino@8.0.0'];
 
 /** A new project that holds the consumer programs and has installed `packages`. */
@@ -42,22 +42,6 @@ async function snapshot() {
   return `git+${pathToFileURL(dir)}`;
 }
 
-/** Builds the release from its commit, with the checkout's compiler, and gives the tarball's path. */
-async function packRelease() {
-  const dir = tempDir('release');
-  const archive = path.join(dir, 'release.tar');
-  await run('git', ['archive', '--output', archive, RELEASE], { cwd: inCheckout() }).catch((cause) => {
-    throw new Error(
-      `The release is built from commit ${RELEASE}, which this clone lacks. ` +
-        'If it is a shallow clone, run "git fetch --unshallow".',
-      { cause },
-    );
-  });
-  await run('tar', ['-xf', archive], { cwd: dir });
-  symlinkSync(inCheckout('node_modules'), path.join(dir, 'node_modules'));
-  return path.join(dir, (await npm(dir, 'pack')).trim().split('\n').at(-1));
-}
-
 async function installTools() {
   const dir = tempDir('tools');
   cpSync(inCheckout('interop/package/tools'), dir, { recursive: true });
@@ -72,7 +56,7 @@ const RECIPES = {
   packed: async () => install(await make('tarball'), ...LOWEST_PEERS),
   // No required peer is named here, so npm has to bring them.
   git: async () => install(await snapshot(), asDeveloped('pino')),
-  released: async () => install(await packRelease()),
+  ...Object.fromEntries(RELEASES.map((commit) => [commit, async () => install(await packRelease(commit))])),
   tools: installTools,
 };
 const made = {};

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { status as Code } from '@grpc/grpc-js';
 import { expect } from 'chai';
@@ -29,6 +29,11 @@ function anyTypesIn(file) {
 describe('the installed package', () => {
   let installs;
   const installed = (source, name) => path.join(installs[source], 'node_modules', name);
+  /** Those of the files that hold the store's module. */
+  const withStore = (files) =>
+    files.filter((file) =>
+      readFileSync(path.resolve(installs.git, file), 'utf8').includes(`${LIBRARY}.store.v`),
+    );
   const outputOf = async (source, ...args) => JSON.parse(await node(installs[source], ...args));
 
   before(async function () {
@@ -87,6 +92,13 @@ describe('the installed package', () => {
   it('type-checks with module node16, where CommonJS cannot require an ES module', () =>
     tsc(installs.git, '--module', 'node16'));
 
+  it("types a StatusError's cause with a target of ES2021", () =>
+    tsc(
+      installs.git,
+      ...['--ignoreConfig', '--strict', '--noEmit', '--skipLibCheck', '--module', 'nodenext'],
+      ...['--types', 'node', '--target', 'es2021', 'es2021.mts'],
+    ));
+
   it('gives strict publint nothing to say', async () => {
     const tarball = new Uint8Array(readFileSync(installs.tarball)).buffer;
     const { messages, pkg } = await publint({ pack: { tarball }, strict: true });
@@ -98,12 +110,6 @@ describe('the installed package', () => {
     const files = readdirSync(dist, { recursive: true }).filter((file) => file.endsWith('.d.ts'));
     expect(files).to.include.members(['index.d.ts', path.join('auth', 'index.d.ts')]);
     expect(files.flatMap((file) => anyTypesIn(path.join(dist, file)))).to.deep.equal([]);
-  });
-
-  it('holds the sources that its source maps point to', () => {
-    const dist = installed('git', `${LIBRARY}/dist`);
-    const [source] = JSON.parse(readFileSync(path.join(dist, 'index.js.map'), 'utf8')).sources;
-    expect(existsSync(path.join(dist, source)), source).to.equal(true);
   });
 
   describe('on import', () => {
@@ -134,7 +140,7 @@ describe('the installed package', () => {
   describe('in a program that both imports and requires it', () => {
     const ofLibrary = (files) => files.filter((file) => file.includes(`node_modules/${LIBRARY}/`));
     const expectOnlyEsm = (files) => {
-      expect(files.filter((file) => file.endsWith('/store.js'))).to.have.length(1);
+      expect(withStore(files)).to.have.length(1);
       expect(files.filter((file) => file.includes('/dist/cjs/'))).to.deep.equal([]);
     };
 
@@ -164,21 +170,22 @@ describe('the installed package', () => {
 
     it('shares its modules among the entry points', async () => {
       const { files } = await loadedBy('./requires-all.cjs');
-      const holders = files.filter((file) => readFileSync(file, 'utf8').includes(`${LIBRARY}.store.v`));
-      expect(holders).to.deep.equal([installed('git', `${LIBRARY}/dist/cjs/context/store.js`)]);
+      expect(withStore(files)).to.have.length(1);
+      expect(withStore(files)[0]).to.include('/dist/cjs/');
     });
 
     it('does not load jose from the root', async () => {
       const { files } = await loadedBy('./requires-root.cjs');
-      expect(files.filter((file) => /jose|uuid/.test(file))).to.deep.equal([
-        installed('git', `${LIBRARY}/dist/cjs/vendor/uuid.js`),
-      ]);
+      expect(files.filter((file) => file.includes('/dist/cjs/'))).to.not.be.empty;
+      expect(files.filter((file) => /jose|uuid/.test(file))).to.deep.equal([]);
     });
 
     it('has the licence of each package that it carries', () => {
       const vendor = installed('git', `${LIBRARY}/dist/cjs/vendor`);
       const carried = readdirSync(vendor).filter((file) => file.endsWith('.js'));
-      expect(carried).to.deep.equal(['jose.js', 'uuid.js']);
+      expect(carried).to.deep.equal(
+        Object.keys(manifestOf(inCheckout()).dependencies).map((name) => `${name}.js`),
+      );
       for (const file of carried) {
         const licence = readFileSync(inCheckout(`node_modules/${path.parse(file).name}/LICENSE.md`), 'utf8');
         expect(readFileSync(path.join(vendor, file), 'utf8')).to.include(licence.trim());

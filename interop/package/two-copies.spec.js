@@ -1,6 +1,7 @@
 import { status as Code } from '@grpc/grpc-js';
 import { expect } from 'chai';
 import { INSTALL_TIMEOUT_MS, node } from '../support/commands.js';
+import { RELEASES } from '../support/release.js';
 import { setUp } from './installs.js';
 
 const ID = { 'x-request-id': ['consumer-1'] };
@@ -8,8 +9,10 @@ const ID = { 'x-request-id': ['consumer-1'] };
 // Each copy also has a grpc-js of its own, so not even the Metadata class is shared.
 for (const [title, ours, other] of [
   ['the installed package beside a second copy', 'packed', 'git'],
-  ['the installed package beside the release', 'git', 'released'],
-  ['the release beside the installed package', 'released', 'git'],
+  ...RELEASES.flatMap((commit) => [
+    [`the installed package beside release ${commit}`, 'git', commit],
+    [`release ${commit} beside the installed package`, commit, 'git'],
+  ]),
 ]) {
   describe(title, () => {
     let installs;

@@ -1,4 +1,5 @@
-// Imports the module named on the command line, and prints what that loaded and started.
+// Imports the module named on the command line, or requires it after --require,
+// and prints what that loaded and started.
 const { createHook } = require('node:async_hooks');
 const { Session } = require('node:inspector');
 const { fileURLToPath } = require('node:url');
@@ -25,7 +26,10 @@ const started = new Set();
 const LOADING = /^(PROMISE|TickObject|Microtask|FSREQ|FILEHANDLE)/;
 const hook = createHook({ init: (id, type) => LOADING.test(type) || started.add(type) }).enable();
 
-import(process.argv[2]).then(() => {
+const target = process.argv.at(-1);
+const load = async () => (process.argv.includes('--require') ? require(target) : import(target));
+
+load().then(() => {
   hook.disable();
   console.log(JSON.stringify({ packages: [...packages], files: [...files], started: [...started] }));
 });
