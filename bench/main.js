@@ -32,6 +32,7 @@ function chooseTables(names, options) {
   const only = (options.profile ?? options.only)?.split(',') ?? variantsOf(tables);
   requireKnown('variant', only, variantsOf(tables));
   return tables
+    .filter(({ underLoad }) => underLoad || options.profile === undefined)
     .map((table) => ({
       ...table,
       variants: table.variants.filter((name) => only.includes(name)),
@@ -49,7 +50,8 @@ await runCommand(async () => {
   });
   if (values.help) return console.log(USAGE);
   const tables = chooseTables(positionals, values);
-  requireH2load();
+  if (tables.length === 0) throw new Error('An import cannot be profiled here. Use "node --cpu-prof".');
+  if (tables.some(({ underLoad }) => underLoad)) requireH2load();
 
   console.log(`${describeMachine()}, ${isPinned ? 'pinned with taskset' : 'not pinned'}\n`);
   for (const table of tables) {

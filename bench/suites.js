@@ -1,3 +1,4 @@
+import { importTime } from './harness/import-time.js';
 import {
   clientCalls,
   serverCalls,
@@ -7,6 +8,7 @@ import {
   serverNewTokens,
 } from './harness/subjects.js';
 import { clients } from './variants/clients.js';
+import { imports } from './variants/imports.js';
 import { servers } from './variants/servers.js';
 
 /** The first of a table's `variants` is its baseline. */
@@ -16,6 +18,7 @@ const table = (settings) => ({
   digits: 1,
   comparison: 'ratio',
   targets: [],
+  underLoad: true,
   // Node.js 24 is still compiling until about 20,000 calls.
   warmUpRounds: 25,
   sets: 1,
@@ -87,7 +90,35 @@ const newTokenTable = table({
   variants: ['ours', 'hand-jwt', 'token-rs256'],
 });
 
+/** Each of the variants beside its twin on the last release, which it must not be slower than. */
+const againstRelease = (makeTable, names, ...more) =>
+  makeTable([...more, ...names.flatMap((name) => [name, `${name}@release`])], {
+    name: 'release',
+    targets: names.map((variant) => ({ variant, against: `${variant}@release`, atMost: 1 })),
+    sets: 3,
+    rounds: 20,
+  });
+
 export const suites = {
+  import: [
+    table({
+      name: 'import',
+      title: 'Time to import, once grpc-js is loaded',
+      subject: importTime,
+      catalog: imports,
+      variants: ['otel', 'ours', 'ours@release', 'nice'],
+      targets: [{ variant: 'ours', against: 'otel', atMost: 1 }],
+      unit: 'ms',
+      underLoad: false,
+      warmUpRounds: 1,
+      sets: 5,
+      rounds: 5,
+    }),
+  ],
+  release: [
+    againstRelease(unaryTable, ['ours', 'ours-metrics', 'debug-held', 'payloads'], 'ours-again'),
+    againstRelease(clientTable, ['ours']),
+  ],
   unary: [
     unaryTable(
       [

@@ -11,9 +11,9 @@ const ID_HEADER = 'x-request-id';
 const PROBE_ID = 'probe-1';
 const wrongKeys = generateKeys();
 
-const messagesOf = ({ debugLines, accessLine }) => [
+const messagesOf = ({ debugLines, payloads, accessLine }) => [
   ...(debugLines === 'written' ? DEBUG_STEPS : []),
-  'handled',
+  ...(payloads ? ['request message', 'handled', 'response message'] : ['handled']),
   ...(accessLine ? ['call finished'] : []),
 ];
 
@@ -25,7 +25,7 @@ export async function checkCounts(child, variant, { calls, messages = 0 }) {
     durations: variant.metrics ? calls : 0,
     messages,
   });
-  if (!variant.debugLines) return;
+  if (!variant.debugLines && !variant.payloads) return;
   const { logged, inFile } = await child.ask('bytes');
   assert.equal(inFile, logged);
 }
@@ -86,6 +86,7 @@ export async function probe(target, kind) {
   const idIn = ['headers', 'trailers'].filter((block) => answer[block].get(ID_HEADER)[0] === PROBE_ID);
   assert.deepEqual(idIn, variant.idIn ?? []);
   checkLines(answer.lines, messagesOf(variant), variant);
+  if (variant.payloads) assert.equal(answer.lines[0].payload.text, REQUEST.text);
   if (variant.accessLine) checkAccessLine(answer.lines.at(-1));
 
   // Lines that are dropped leave no trace, so a failure has to show that they were held.

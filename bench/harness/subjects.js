@@ -14,6 +14,7 @@ import { REQUEST } from '../variants/service.js';
 import { checkAllOk, checkCounts, probe, probeClient } from './checks.js';
 import { h2load } from './h2load.js';
 import { LOAD_CORE, MEASURED_CORE } from './pinning.js';
+import { distOf } from './release.js';
 
 const CONCURRENCY = 32;
 // A process that waits for its turn looks idle to V8, which would shrink its heap as no busy server's is.
@@ -23,15 +24,16 @@ const running = [];
 
 export const stopSubjects = () => Promise.all(running.splice(0).map((child) => child.stop()));
 
-function start(file, prefix) {
-  const child = startChild(new URL(`../measured/${file}`, import.meta.url), { prefix, flags: FLAGS });
+async function start(file, prefix, variant) {
+  const dist = await distOf(variant);
+  const child = startChild(new URL(`../measured/${file}`, import.meta.url), { prefix, flags: FLAGS, dist });
   running.push(child);
   return child;
 }
 
 async function startServer(name, core) {
   const variant = servers[name];
-  const server = start('server.js', core);
+  const server = await start('server.js', core, variant);
   const port = await server.ask('start', { variant: name, keys });
   const { token } = variant;
   const headers = token ? await bearer(keyPair(keys, token).signing, token) : {};
@@ -39,7 +41,7 @@ async function startServer(name, core) {
 }
 
 async function startClient(name, core, port) {
-  const client = start('client.js', core);
+  const client = await start('client.js', core, clients[name]);
   await client.ask('start', { variant: name, keys, port });
   return client;
 }

@@ -12,11 +12,17 @@ const env = {
   OTEL_LOGS_EXPORTER: 'none',
 };
 
-/** Runs a module that calls `obey`, on this same Node.js. `prefix` is a command to run it under. */
-export function startChild(url, { prefix = [], flags = [], args = [] } = {}) {
+/**
+ * Runs a module that calls `obey`, on this same Node.js. `prefix` is a command to run it under,
+ * and `dist` a build of the library to load in place of today's.
+ */
+export function startChild(url, { prefix = [], flags = [], args = [], dist } = {}) {
   const file = fileURLToPath(url);
   const [command, ...rest] = [...prefix, process.execPath, '--expose-gc', ...flags, file, ...args];
-  const child = spawn(command, rest, { env, stdio: ['ignore', 'inherit', 'inherit', 'ipc'] });
+  const child = spawn(command, rest, {
+    env: { ...env, BENCH_DIST: dist },
+    stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
+  });
   const exited = once(child, 'exit');
   const pending = new Map();
   let nextId = 0;

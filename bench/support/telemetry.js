@@ -1,5 +1,7 @@
 import { metrics, tracing } from '@opentelemetry/sdk-node';
-import { startTelemetry } from '../../dist/otel/index.js';
+import { importLibrary } from './library.js';
+
+const { startTelemetry } = await importLibrary('otel');
 
 class PullReader extends metrics.MetricReader {
   async onForceFlush() {}

@@ -1,7 +1,10 @@
-import { clientContextInterceptor, logBindings, runWithContext } from '../../dist/index.js';
 import { createLogger, startTracing } from '../measured/meter.js';
+import { importLibrary } from '../support/library.js';
 import * as handWritten from './hand-written.js';
 import { CLAIMS, KEY_ID, keyPair } from './keys.js';
+import { onRelease } from './released.js';
+
+const { clientContextInterceptor, logBindings, runWithContext } = await importLibrary();
 
 // The default replay store holds 100,000 nonces, which the default of 5 s would fill at 14,000 calls a second.
 const SIGNATURE_TTL_MS = 1000;
@@ -17,7 +20,7 @@ const signing = (algorithm) => ({
   label: `ours, ${algorithm} signing`,
   sendsId: true,
   async setUp(keys) {
-    const { clientSignatureInterceptor } = await import('../../dist/auth/index.js');
+    const { clientSignatureInterceptor } = await importLibrary('auth');
     return ours(
       clientSignatureInterceptor({
         key: keyPair(keys, algorithm).signing,
@@ -54,3 +57,4 @@ export const clients = {
   'sign-hs256': signing('HS256'),
   'sign-es256': signing('ES256'),
 };
+Object.assign(clients, onRelease(clients, ['ours']));

@@ -1,8 +1,8 @@
 // What a team writes for itself without this library.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { randomUUID } from 'node:crypto';
 import grpc from '@grpc/grpc-js';
 import { trace } from '@opentelemetry/api';
-import { v4 as uuid } from 'uuid';
 
 const ID_HEADER = 'x-request-id';
 const storage = new AsyncLocalStorage();
@@ -75,7 +75,7 @@ export function createInterceptor({ idInHeaders, logger, verify }) {
       start(next) {
         next({
           onReceiveMetadata(metadata, next) {
-            store.requestId = metadata.get(ID_HEADER)[0] ?? uuid();
+            store.requestId = metadata.get(ID_HEADER)[0] ?? randomUUID();
             if (verify && !(store.identity = identify(metadata, verify))) {
               return intercepting.sendStatus({ code: grpc.status.UNAUTHENTICATED, details: 'Bad token' });
             }
@@ -119,7 +119,7 @@ export function clientInterceptor(options, nextCall) {
   const restore = (event, next) => storage.run(store, next, event);
   return new grpc.InterceptingCall(nextCall(options), {
     start(metadata, listener, next) {
-      metadata.set(ID_HEADER, store?.requestId ?? uuid());
+      metadata.set(ID_HEADER, store?.requestId ?? randomUUID());
       next(metadata, { onReceiveMetadata: restore, onReceiveMessage: restore, onReceiveStatus: restore });
     },
   });

@@ -1,18 +1,23 @@
 import { createRequire } from 'node:module';
 import grpc from '@grpc/grpc-js';
-import {
-  holdLogs,
-  logBindings,
-  serverContextInterceptor,
-  setTrailer,
-  wrapService,
-} from '../../dist/index.js';
 import { Echo } from '../../spec/support/echo.js';
 import { createDebugLogger, createLogger, startTracing } from '../measured/meter.js';
+import { importLibrary } from '../support/library.js';
 import { listen } from '../support/loopback.js';
 import * as handWritten from './hand-written.js';
 import { CLAIMS, KEY_ID, keyPair } from './keys.js';
+import { onRelease } from './released.js';
 import { createService, withDebugLines } from './service.js';
+
+const {
+  defineServerInterceptor,
+  holdLogs,
+  logBindings,
+  logPayloads,
+  serverContextInterceptor,
+  setTrailer,
+  wrapService,
+} = await importLibrary();
 
 const ID_IN_BOTH = ['headers', 'trailers'];
 
@@ -67,13 +72,13 @@ async function startNiceGrpc() {
 }
 
 async function tokenCheck(algorithm, keys) {
-  const { jwtVerifier, serverAuthInterceptor } = await import('../../dist/auth/index.js');
+  const { jwtVerifier, serverAuthInterceptor } = await importLibrary('auth');
   const verify = jwtVerifier({ key: keyPair(keys, algorithm).checking, ...CLAIMS });
   return { interceptor: serverAuthInterceptor({ verify }) };
 }
 
 async function signatureCheck(algorithm, keys) {
-  const { serverSignatureInterceptor, signedService } = await import('../../dist/auth/index.js');
+  const { serverSignatureInterceptor, signedService } = await importLibrary('auth');
   const interceptor = serverSignatureInterceptor({
     keys: { [KEY_ID]: keyPair(keys, algorithm).checking },
     audience: CLAIMS.audience,
@@ -82,15 +87,18 @@ async function signatureCheck(algorithm, keys) {
   return { interceptor, definition: signedService(Echo.service) };
 }
 
-async function startOurs({ wrap, accessLine, spans, metrics, token, signature, debugLines }, keys) {
+async function startOurs(variant, keys) {
+  const { wrap, accessLine, spans, metrics, token, signature, debugLines, payloads } = variant;
   if (spans) await startTracing({ withMetrics: metrics });
-  const logger = debugLines
-    ? createDebugLogger(logBindings, debugLines === 'held' ? holdLogs : undefined)
-    : createLogger(logBindings);
+  const logger =
+    debugLines || payloads
+      ? createDebugLogger(logBindings, debugLines === 'held' ? holdLogs : undefined)
+      : createLogger(logBindings);
   const service = createService(logger, (key, value) => void setTrailer(key, value));
   const check = await (token ? tokenCheck(token, keys) : signature && signatureCheck(signature, keys));
   const interceptors = [serverContextInterceptor(accessLine ? { logger } : {})];
   if (check) interceptors.push(check.interceptor);
+  if (payloads) interceptors.push(defineServerInterceptor(logPayloads({ logger })));
   const handlers = debugLines ? withDebugLines(service, logger) : service;
   const options = { interceptors, definition: check?.definition };
   return (await listen(wrap ? wrapService(handlers) : handlers, options)).port;
@@ -104,7 +112,7 @@ const LINE_AND_SPANS = { accessLine: true, spans: true };
 /**
  * `start(variant, keys)` gives the port. The other traits tell it what to set up, and tell the harness what
  * to send (`token`, `signature`) and what it must then find (`idIn`, `accessLine`, `spans`, `metrics`,
- * `debugLines`) or not (`noTrailer`, `noMixin`).
+ * `debugLines`, `payloads`) or not (`noTrailer`, `noMixin`).
  */
 export const servers = {
   bare: { label: 'bare grpc-js', start: startBare },
@@ -142,4 +150,8 @@ export const servers = {
   'signed-es256': ours('ES256 signature check', { signature: 'ES256' }),
   'debug-written': ours('five debug lines written', { debugLines: 'written' }),
   'debug-held': ours('five debug lines held and dropped', { debugLines: 'held' }),
+  payloads: ours('two payload lines written', { payloads: true }),
+  // As `control`, for the tables that compare two builds.
+  'ours-again': ours('no SDK, again as a control'),
 };
+Object.assign(servers, onRelease(servers, ['ours', 'ours-metrics', 'debug-held', 'payloads']));
