@@ -12,9 +12,8 @@ import {
 import pino from 'pino';
 import { Accounts, ask, connect, listen, stop } from '../shop.js';
 
-const format = { base: null, timestamp: false };
-
-const logger = pino({ level: 'debug', mixin: logBindings, ...format }, holdLogs(pino.destination()));
+const destination = holdLogs(pino.destination());
+const logger = pino({ level: 'debug', mixin: logBindings, base: null, timestamp: false }, destination);
 const server = new grpc.Server({
   interceptors: [
     serverContextInterceptor({ logger, logHeaders: { 'x-tenant-id': 'tenant' } }),

@@ -1,4 +1,4 @@
-"""Signs gRPC requests as docs/signature-format.md specifies, with PyJWT."""
+"""Signs gRPC requests as docs/reference/signature-format.md specifies, with PyJWT."""
 
 import base64
 import hashlib

@@ -124,7 +124,7 @@ describe('signed requests', () => {
   });
 
   it('match the documented example', async () => {
-    const [token] = /^eyJ\S+$/m.exec(readFileSync('docs/signature-format.md', 'utf8'));
+    const [token] = /^eyJ\S+$/m.exec(readFileSync('docs/reference/signature-format.md', 'utf8'));
     stopClock(4_000_000_000_000);
     const { send, handled } = await startSigned({ server: { keys: { k1: Buffer.alloc(32, 'k') } } });
     await send('unary', {

@@ -1,4 +1,4 @@
-/** The rows of docs/what-changes.md that the comparison relies on, by their first cell. */
+/** The rows of docs/reference/what-changes.md that the comparison relies on, by their first cell. */
 export const ROWS = {
   id: 'The request ID',
   context: 'The context of callbacks',

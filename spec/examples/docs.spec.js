@@ -1,15 +1,17 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect } from 'chai';
-import * as root from 'grpc-request-context';
-import * as auth from 'grpc-request-context/auth';
-import * as otel from 'grpc-request-context/otel';
-import * as testing from 'grpc-request-context/testing';
 import ts from 'typescript';
 import { runProgram } from '../support/program.js';
 
 const read = (file) => readFileSync(file, 'utf8');
-const pages = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)];
+const filesIn = (folder, ending) =>
+  readdirSync(folder, { recursive: true })
+    .filter((name) => name.endsWith(ending))
+    .map((name) => path.join(folder, name));
+const manual = filesIn('docs', '.md');
+const packedPages = ['README.md', ...manual];
+const pages = [...packedPages, 'CONTRIBUTING.md', 'bench/README.md'];
 const BLOCK = /(?:<!-- (from|output): (\S+) -->\s*)?^```(\w*)\n([^]*?)^```$/gm;
 const blocks = pages.flatMap((page) =>
   [...read(page).matchAll(BLOCK)].map(([, marker, file, language, text]) => ({
@@ -27,6 +29,31 @@ const steady = (text) =>
     .trim()
     .replace(/("durationMs":|127\.0\.0\.1:)[\d.]+/g, '$1…')
     .replace(/[\da-f]{8}(-[\da-f]+){4}/g, 'uuid');
+
+const proseOf = (page) => read(page).replace(BLOCK, '');
+const linksOf = (page) =>
+  [...proseOf(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].map(([link, target, anchor]) => ({
+    where: `${link} in ${page}`,
+    file: target ? path.join(path.dirname(page), target) : page,
+    anchor,
+  }));
+const anchorsOf = (page) =>
+  [...proseOf(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+const resolves = ({ file, anchor }) => existsSync(file) && (!anchor || anchorsOf(file).includes(anchor));
+
+/** What `pattern` matches in the library's code, leaving out lines of comment. */
+const inLibrary = (pattern) =>
+  filesIn('lib', '.ts').flatMap(
+    (file) =>
+      read(file)
+        .replace(/^ *(\/\/|\/?\*).*/gm, '')
+        .match(pattern) ?? [],
+  );
 
 describe('the docs', () => {
   for (const { page, file, text } of blocks.filter(({ marker }) => marker === 'from')) {
@@ -68,34 +95,29 @@ describe('the docs', () => {
   }).timeout(90_000);
 
   it('link only to files and headings that exist', () => {
-    const anchorsOf = (file) =>
-      [...read(file).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-        title
-          .toLowerCase()
-          .replace(/[^\w -]/g, '')
-          .replaceAll(' ', '-'),
-      );
-    for (const page of pages) {
-      const prose = read(page).replace(BLOCK, '');
-      for (const [link, target, anchor] of prose.matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)) {
-        const file = target ? path.join(path.dirname(page), target) : page;
-        expect(
-          existsSync(file) && (!anchor || anchorsOf(file).includes(anchor)),
-          `${link} in ${page}`,
-        ).to.equal(true);
-      }
-    }
+    expect(pages.flatMap(linksOf).filter((link) => !resolves(link))).to.eql([]);
   });
 
-  it('list exactly the exports in the README', () => {
-    const [, table] = /## What is in it\n\n([^]*?)\n\n/.exec(read('README.md'));
-    const listed = [...table.matchAll(/`(\w+)`/g)].map(([, name]) => name);
-    expect(listed).to.have.members([root, auth, otel, testing].flatMap(Object.keys));
+  it('link only to packed files from the pages that are packed', () => {
+    // npm packs the first three whatever `files` says.
+    const packed = ['README.md', 'LICENSE', 'package.json', ...JSON.parse(read('package.json')).files];
+    const isPacked = ({ file }) => packed.some((entry) => `${file}/`.startsWith(`${entry}/`));
+    expect(packedPages.flatMap(linksOf).filter((link) => !isPacked(link))).to.eql([]);
   });
 
-  it("list every page in the README's table", () => {
-    const [, table] = /## Manual\n\n([^]*?)\n\n/.exec(read('README.md'));
-    const listed = [...table.matchAll(/\((docs\/[\w-]+\.md)\)/g)].map(([, page]) => page);
-    expect(['README.md', ...listed]).to.have.members(pages);
+  it('list every page in the index', () => {
+    const listed = linksOf('docs/README.md').map(({ file }) => file);
+    expect(['docs/README.md', ...listed]).to.have.members(manual);
+  });
+
+  it("have each page that the library's messages name", () => {
+    const named = inLibrary(/docs\/[\w/-]+\.md(#[\w-]+)?/g).map((text) => text.split('#'));
+    expect(named).not.to.eql([]);
+    expect(named.filter(([file, anchor]) => !resolves({ file, anchor }))).to.eql([]);
+  });
+
+  it('explain exactly the warning codes that the library has', () => {
+    const listed = read('docs/reference/troubleshooting.md').match(/(?<=^\| `)GRPC_CONTEXT_[A-Z_]+/gm);
+    expect(listed).to.have.members([...new Set(inLibrary(/GRPC_CONTEXT_[A-Z_]+/g))]);
   });
 });
