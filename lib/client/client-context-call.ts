@@ -12,7 +12,7 @@ import { DEFAULT_ID_HEADER, newRequestId, parseRequestId } from '../context/requ
 import type { Dependent } from '../context/request-state.js';
 import { injectTrace } from '../context/trace-headers.js';
 import { addChecked, entriesOf } from '../grpc-js/metadata-map.js';
-import { startRecord, type CallRecord } from '../observe/call-record.js';
+import { makeRecord, type CallRecord } from '../observe/call-record.js';
 import type { Observer } from '../observe/observer.js';
 import { deadlineMs, isDue } from '../rpc/deadline.js';
 import { BoundClientCall, DEADLINE_PASSED, type WriteContext } from './bound-call.js';
@@ -49,7 +49,7 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
     super(options, nextCall);
     this.options[CONTEXT_CALL] = this;
     this.flags = settings.flags & (options.propagate_flags ?? propagate.DEFAULTS);
-    this.record = startRecord(settings.observer, this.method.path);
+    this.record = makeRecord(settings.observer, this.method.path);
     const deadline = this.flags & propagate.DEADLINE ? this.parent?.deadline : undefined;
     if (deadline !== undefined && !(deadlineMs(options.deadline) <= deadline))
       this.options.deadline = this.inheritedDeadline = deadline;
@@ -82,7 +82,7 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
       if (!entriesOf(headers).get(key)?.length) addChecked(headers, key, values);
     });
     if (this.settings.observer.tracing) this.putTrace(headers);
-    this.record?.startWatch(this.request, undefined);
+    this.record?.open(this.request);
 
     const parent = this.flags & propagate.CANCELLATION ? this.parent : undefined;
     if (parent?.phase === 'cancelled') return this.onRequestCancelled(this.refusalAdvice);
@@ -150,6 +150,8 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
     }
     if (record === undefined) return;
     record.noteRequestId(this.request?.requestId);
+    // grpc-js puts the attempt in the headers, or in the trailers if no headers came.
+    record.noteAttempt(this.responseHeaders ?? status.metadata);
     const peer = this.getPeer();
     record.end(status, peer === this.target || peer === 'unknown' ? undefined : peer);
   }

@@ -99,6 +99,7 @@ export function writeAccessLine(
     sent: call.sent,
     received: call.received,
   };
+  if (call.attempt !== undefined) grpc.attempt = call.attempt;
   if (call.code !== Code.OK) grpc.details = call.details;
   line.grpc = grpc;
   const write = (): void => logger[level]?.(line, 'call finished');

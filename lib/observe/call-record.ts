@@ -1,40 +1,44 @@
 import { performance } from 'node:perf_hooks';
-import type { StatusObject } from '@grpc/grpc-js';
-import { trace, type Attributes, type Context, type Histogram, type Span } from '@opentelemetry/api';
+import type { Metadata, StatusObject } from '@grpc/grpc-js';
+import { trace, type Attributes, type Context, type Span } from '@opentelemetry/api';
 import type { RequestState } from '../context/request-state.js';
 import { seam, type Watch } from '../context/watcher.js';
+import { countWireBytes, type WireBytes } from '../grpc-js/wire-bytes.js';
+import type { Address } from '../rpc/address.js';
+import { attemptOf } from '../rpc/attempt.js';
 import { statusName } from '../rpc/status.js';
 import { attempt } from '../support/warnings.js';
-import type { Address } from '../rpc/address.js';
 import { writeAccessLine } from './access-line.js';
 import { startAttributes } from './conventions.js';
 import type { Failure, FinishedCall } from './finished-call.js';
-import { durationHistogram, recordDuration } from './metrics.js';
+import { currentInstruments, type Instruments } from './instruments.js';
+import { askAttributes, type MetricsOptions } from './metrics-options.js';
 import type { Observer } from './observer.js';
 import { currentTracer, endSpan, startSpan } from './spans.js';
 
-/** Starts to observe a call, if there is a logger or an SDK to tell of it. */
-export function startRecord(observer: Observer, method: string): CallRecord | undefined {
-  const { logger, tracing } = observer;
+const THREW = 'GRPC_CONTEXT_TELEMETRY_THREW';
+
+/** Makes a call's record, if there is a logger, an SDK or a debug page to tell of the call. */
+export function makeRecord(observer: Observer, method: string): CallRecord | undefined {
   const hasAudience =
+    observer.logger !== undefined ||
     seam.watcher !== undefined ||
-    logger !== undefined ||
-    (tracing && hasTracer()) ||
-    histogramOf(observer) !== undefined;
+    (observer.tracing && attempt(THREW, 'getting a tracer failed', currentTracer) !== undefined) ||
+    instrumentsOf(observer) !== undefined;
   return hasAudience ? new CallRecord(observer, method) : undefined;
 }
 
-function histogramOf({ metrics, side }: Observer): Histogram | undefined {
-  return metrics
-    ? attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'making a histogram failed', durationHistogram, side)
-    : undefined;
+function instrumentsOf({ metrics, side }: Observer): Instruments | undefined {
+  return metrics && attempt(THREW, 'making a histogram failed', currentInstruments, side);
 }
 
-function hasTracer(): boolean {
-  return attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'getting a tracer failed', currentTracer) !== undefined;
+function recordMetrics(instruments: Instruments, options: MetricsOptions, call: FinishedCall): void {
+  const own = askAttributes(options);
+  instruments.recordDuration(call, own);
+  if (options.grpc) instruments.grpc.recordEnd(call, own);
 }
 
-/** Turns the start and end of one call into a log line, a span and a metric. None can harm the call. */
+/** Turns the start and end of one call into a log line, a span and metrics. None can harm the call. */
 export class CallRecord {
   private requestId: string | undefined;
   private sent = 0;
@@ -42,7 +46,12 @@ export class CallRecord {
   private readonly startedAt = performance.now();
   private readonly ignored: boolean;
   private server: Address | undefined;
+  private target: string | undefined;
+  private attempt: number | undefined;
+  private bytes: WireBytes | undefined;
   private ended = false;
+  /** Where the call counts as open. */
+  private counter: Instruments | undefined;
   private watch: Watch | undefined;
   private span: Span | undefined;
   private foreignSpan: Span | undefined;
@@ -71,6 +80,12 @@ export class CallRecord {
   /** Takes a server's `:authority`, or a client's target. */
   noteServer(text: string | undefined): void {
     if (text) this.server = this.observer.serverAddress(text);
+    if (this.observer.side === 'client') this.target = text;
+  }
+
+  /** Takes a server's request headers, or a client's response headers and trailers. */
+  noteAttempt(metadata: Metadata): void {
+    this.attempt ??= attemptOf(metadata);
   }
 
   /** Starts the call's span, if it is to have one, and returns the trace context for its work. */
@@ -78,7 +93,7 @@ export class CallRecord {
     if (this.ignored) return parent;
     const attributes = Object.assign(startAttributes(this.method, this.server), more);
     this.span = attempt(
-      'GRPC_CONTEXT_TELEMETRY_THREW',
+      THREW,
       'starting a span failed',
       startSpan,
       this.observer.side,
@@ -89,11 +104,26 @@ export class CallRecord {
     return this.span === undefined ? parent : trace.setSpan(parent, this.span);
   }
 
-  /** Puts the call on the debug page, if one is up. */
-  startWatch(request: RequestState | undefined, context: Context | undefined): void {
-    if (seam.watcher === undefined || this.ignored || request === undefined) return;
-    const traceId = context && trace.getSpanContext(context)?.traceId;
-    this.watch = seam.watcher.start(this.observer.side, request, this.method, traceId);
+  /**
+   * Counts the call as open, and puts it on the debug page if one is up.
+   * @param wire on a server, grpc-js's own call
+   */
+  open(request: RequestState | undefined, context?: Context, wire?: object): void {
+    const { observer, method } = this;
+    if (this.ignored) return;
+    const instruments = (this.counter = instrumentsOf(observer));
+    instruments?.addOpenCalls(method, 1);
+    if (instruments !== undefined && observer.metrics?.grpc && wire !== undefined) {
+      attempt(THREW, 'recording a metric failed', () => instruments.grpc.recordStart(method));
+      this.bytes = countWireBytes(wire);
+    }
+    if (request !== undefined)
+      this.watch = seam.watcher?.start(
+        observer.side,
+        request,
+        method,
+        context && trace.getSpanContext(context)?.traceId,
+      );
   }
 
   /** Takes the active span, which another instrumentation made, for the IDs on the access line. */
@@ -101,7 +131,7 @@ export class CallRecord {
     this.foreignSpan ??= trace.getActiveSpan();
   }
 
-  /** Keeps the first error for the access line and the span. */
+  /** Keeps the first error for the access line and the span. Any other gets a line of its own. */
   noteError(error: unknown, mustBeSeen: boolean, isLate: boolean): void {
     if (!this.ended && this.failure === undefined) this.failure = { error, mustBeSeen, isLate };
     else if (mustBeSeen && error !== this.failure?.error) this.observer.writeError(this.method, error);
@@ -109,14 +139,16 @@ export class CallRecord {
 
   /** Runs once, in the call's context. */
   end(status: StatusObject, peer: string | undefined): void {
+    const { observer, failure } = this;
     this.ended = true;
+    this.counter?.addOpenCalls(this.method, -1);
     const logged = !this.ignored && this.publish(status, peer);
-    if (!logged && this.failure?.mustBeSeen) this.observer.writeError(this.method, this.failure.error);
+    if (!logged && failure?.mustBeSeen) observer.writeError(this.method, failure.error);
     this.watch?.end({
       status: statusName(status.code),
       details: status.details,
-      failed: this.observer.isFailure(status.code),
-      err: this.failure && this.observer.serializeError(this.failure.error),
+      failed: observer.isFailure(status.code) || failure?.isLate === true,
+      err: failure && attempt(THREW, 'reading an error failed', () => observer.serializeError(failure.error)),
       peer,
       traceId: this.foreignSpan?.spanContext().traceId,
     });
@@ -124,39 +156,41 @@ export class CallRecord {
 
   /** Says whether an access line was written. */
   private publish({ code, details }: StatusObject, peer: string | undefined): boolean {
-    const { side, logger } = this.observer;
-    const { method, requestId, server, sent, received, span, failure } = this;
-    const histogram = histogramOf(this.observer);
-    if (logger === undefined && span === undefined && histogram === undefined) return false;
+    const { observer, span } = this;
+    const { side, logger, metrics } = observer;
+    const instruments = this.counter ?? instrumentsOf(observer);
+    if (logger === undefined && span === undefined && instruments === undefined) return false;
 
-    const durationMs = performance.now() - this.startedAt;
     const call: FinishedCall = {
       side,
-      method,
-      requestId,
-      server,
+      method: this.method,
+      requestId: this.requestId,
+      server: this.server,
+      target: this.target,
       peer,
       code,
       details,
-      failure,
-      durationMs,
-      sent,
-      received,
+      failure: this.failure,
+      durationMs: performance.now() - this.startedAt,
+      sent: this.sent,
+      received: this.received,
+      bytes: this.bytes,
+      attempt: this.attempt,
     };
-    if (span !== undefined)
-      attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'ending a span failed', endSpan, span, call);
-    if (histogram !== undefined)
-      attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'recording a metric failed', recordDuration, histogram, call);
+    if (span !== undefined) attempt(THREW, 'ending a span failed', endSpan, span, call);
+    if (instruments && metrics)
+      attempt(THREW, 'recording a metric failed', recordMetrics, instruments, metrics, call);
     if (logger === undefined) return false;
+    const lineSpan = span ?? this.foreignSpan;
     return (
       attempt(
         'GRPC_CONTEXT_LOGGER_THREW',
         'the logger threw',
         writeAccessLine,
-        this.observer,
+        observer,
         logger,
         call,
-        span ?? this.foreignSpan,
+        lineSpan,
       ) ?? false
     );
   }

@@ -1,4 +1,5 @@
 import type { status as Code } from '@grpc/grpc-js';
+import type { WireBytes } from '../grpc-js/wire-bytes.js';
 import type { Address } from '../rpc/address.js';
 
 export type Side = 'server' | 'client';
@@ -18,6 +19,8 @@ export interface FinishedCall {
   readonly method: string;
   readonly requestId: string | undefined;
   readonly server: Address | undefined;
+  /** A client's channel target. */
+  readonly target: string | undefined;
   readonly peer: string | undefined;
   readonly code: Code;
   readonly details: string;
@@ -25,4 +28,8 @@ export interface FinishedCall {
   readonly durationMs: number;
   readonly sent: number;
   readonly received: number;
+  /** Counted only on a server with `metrics.grpc`. */
+  readonly bytes: WireBytes | undefined;
+  /** From 2 up, for a retried or hedged call. */
+  readonly attempt: number | undefined;
 }

@@ -10,6 +10,7 @@ import { describeError } from './describe-error.js';
 import { ErrorTracker, type OnError } from './error-tracker.js';
 import type { Side } from './finished-call.js';
 import { aLogger, fieldsFirst, type Logger } from './logger.js';
+import { aMetricsOption, type MetricsOptions } from './metrics-options.js';
 
 /** How calls are logged, traced and measured, on either side. */
 export interface ObserveOptions {
@@ -21,8 +22,8 @@ export interface ObserveOptions {
   serializeError?: (error: unknown) => unknown;
   /** `false` leaves spans and trace headers to another instrumentation. Default: `true`. */
   tracing?: boolean;
-  /** Records a duration histogram when an SDK is registered. Default: `true`. */
-  metrics?: boolean;
+  /** Records durations and open calls when an SDK is registered. An object adds more. Default: `true`. */
+  metrics?: boolean | MetricsOptions;
   /** Methods that get no access line, span or metric, but still a context. Default: none. */
   ignore?: MethodSelector;
 }
@@ -32,7 +33,7 @@ export const observeRules = {
   logLevel: aFunction,
   serializeError: aFunction,
   tracing: aBoolean,
-  metrics: aBoolean,
+  metrics: aMetricsOption,
   ignore: aMethodSelector,
 };
 
@@ -41,7 +42,7 @@ export class Observer {
   readonly logger: Logger | undefined;
   readonly logLevel: LevelPolicy;
   readonly tracing: boolean;
-  readonly metrics: boolean;
+  readonly metrics: MetricsOptions | undefined;
   readonly ignores: (method: string) => boolean;
   readonly tracker: ErrorTracker | undefined;
   private lastServer: { text: string; address: Address } | undefined;
@@ -53,7 +54,8 @@ export class Observer {
     this.logger = options.logger && fieldsFirst(options.logger);
     this.logLevel = options.logLevel ?? defaultLogLevel;
     this.tracing = options.tracing ?? true;
-    this.metrics = options.metrics ?? true;
+    this.metrics =
+      options.metrics === false ? undefined : options.metrics === true ? {} : { ...options.metrics };
     this.ignores = compileSelector(options.ignore);
     this.tracker = options.onError && new ErrorTracker(options.onError);
   }

@@ -44,6 +44,7 @@ export function startSpan(
 export function endSpan(span: Span, call: FinishedCall): void {
   if (span.isRecording()) {
     if (call.requestId !== undefined) span.setAttribute('request.id', call.requestId);
+    if (call.attempt !== undefined) span.setAttribute('grpc.attempt', call.attempt);
     // Behind an interceptor that makes its call late, a client learns its target after the span has started.
     if (call.side === 'client') span.setAttributes(addServer({}, call.server));
     if (call.peer !== undefined) span.setAttributes(peerAttributes(call.peer));

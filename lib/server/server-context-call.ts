@@ -14,7 +14,7 @@ import { currentRequest, type CapturedContext } from '../context/store.js';
 import { entriesOf } from '../grpc-js/metadata-map.js';
 import type { PartialStatus } from '../grpc-js/status-tap.js';
 import { socketOf } from '../grpc-js/wire-stream.js';
-import { startRecord, type CallRecord } from '../observe/call-record.js';
+import { makeRecord, type CallRecord } from '../observe/call-record.js';
 import type { Observer } from '../observe/observer.js';
 import { abortReason } from '../rpc/abort-reason.js';
 import { formatPeer } from '../rpc/address.js';
@@ -70,15 +70,16 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
     const attributes = incoming.isListing ? incoming.take(request, entriesOf(headers)) : undefined;
     removeTurnedDown(incoming, headers, request.requestId);
 
-    const record = (this.record = startRecord(observer, this.path));
+    const record = (this.record = makeRecord(observer, this.path));
     record?.noteRequestId(request.requestId);
+    record?.noteAttempt(headers);
     if (isSupported) record?.noteServer(inner.getHost?.());
     let trace = this.context.othersTrace;
     if (observer.tracing) {
       trace = parentTrace(incoming.ids, headers, trace);
       trace = record?.startSpan(trace, attributes) ?? trace;
     }
-    record?.startWatch(request, trace);
+    record?.open(request, trace, this.wire);
     this.context.setRequest(request, trace);
     if (request.hasStream) openStreams?.add(this);
   }
