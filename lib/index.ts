@@ -8,6 +8,9 @@ export {
 export { addLogFields, logBindings, withLogFields } from './context/log-fields.js';
 export type { LogFields, RequestContext } from './context/request-state.js';
 export { runDetached, runWithContext, type RunWithContextOptions } from './jobs/run-with-context.js';
+export type { JobOptions } from './jobs/job-record.js';
+export type { TravellingHeaderOptions } from './context/incoming-headers.js';
+export type { RequestIdOptions } from './context/request-id.js';
 export { outgoingHeaders } from './context/trace-headers.js';
 
 export type { HeaderRecord, HeaderValue } from './metadata/metadata-rules.js';
@@ -18,9 +21,13 @@ export { sendHeaders, setHeader, setTrailer } from './metadata/response-metadata
 export { StatusError } from './rpc/status-error.js';
 
 export { defaultLogLevel, type LogLevel } from './observe/access-line.js';
+export type { MetricsOptions } from './observe/metrics-options.js';
+export type { ObserveOptions } from './observe/observer.js';
 export type { Logger } from './observe/logger.js';
 
 export { serverContextInterceptor, type ServerContextOptions } from './server/server-context-interceptor.js';
+export { drainServer, type DrainServerOptions } from './server/drain-server.js';
+export type { ReturningHandlers } from './handlers/returning-handlers.js';
 export { wrapService } from './handlers/wrap-service.js';
 
 export { clientContextInterceptor, type ClientContextOptions } from './client/client-context-interceptor.js';

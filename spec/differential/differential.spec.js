@@ -15,7 +15,7 @@ describe('a generated program', () => {
   }).timeout(180_000);
 
   it('is allowed no difference that lacks its row in the table', () => {
-    const page = readFileSync('docs/what-changes.md', 'utf8');
+    const page = readFileSync('docs/reference/what-changes.md', 'utf8');
     const rows = [...page.matchAll(/^\| (.*?) +\|/gm)].map(([, title]) => title);
     expect(rows).to.include.members(Object.values(ROWS));
   });

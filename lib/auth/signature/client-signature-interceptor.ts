@@ -1,6 +1,6 @@
+import { randomUUID } from 'node:crypto';
 import type { InterceptingCall, Interceptor, InterceptorOptions } from '@grpc/grpc-js';
 import type { KeyInput } from 'jose';
-import { v4 as uuid } from 'uuid';
 import { anInteger, aText, checkOptions, checkSide, required } from '../../support/options.js';
 import type { Awaitable } from '../../support/promises.js';
 import { OrderedClientCall, type ClientPlan } from '../../hooks/ordered-client-call.js';
@@ -72,14 +72,14 @@ export function clientSignatureInterceptor(options: ClientSignatureOptions): Int
     return {
       hooks: {},
       async encode(bytes, headers) {
-        headers.set(SIGNATURE_HEADER, await signCall(path, uuid(), digest(bytes)));
+        headers.set(SIGNATURE_HEADER, await signCall(path, randomUUID(), digest(bytes)));
         return bytes;
       },
     };
   }
 
   function planStream({ path, requestSerialize }: Method): ClientPlan {
-    const jti = uuid();
+    const jti = randomUUID();
     let field: number;
     let seq = 0;
     return {

@@ -1,4 +1,4 @@
-// The wire format, which docs/signature-format.md specifies. Other implementations depend on every name here.
+// The wire format, which docs/reference/signature-format.md specifies. Other implementations depend on every name here.
 import { hash } from 'node:crypto';
 import { optional } from '../../support/options.js';
 import { ALGORITHMS } from '../keys.js';

@@ -1,0 +1,34 @@
+import type { sendUnaryData } from '@grpc/grpc-js';
+
+/**
+ * Turns the handler interface of proto-loader-gen-types or ts-proto into one for `wrapService`, whose handlers must
+ * return, resolve to or yield their method's response: `wrapService<ReturningHandlers<OrdersHandlers>>({ … })`.
+ */
+export type ReturningHandlers<T> = {
+  // The generated interface has an index signature too, which would let any handler through.
+  [Name in keyof T as string extends Name ? never : Name]: ReturningHandler<T[Name]>;
+};
+
+type ReturningHandler<Handler> = Handler extends (...args: infer Args) => unknown
+  ? Args extends [infer Call, sendUnaryData<infer Response>]
+    ? (call: Call) => Message<Response> | PromiseLike<Response>
+    : Args extends [infer Call]
+      ? (call: Call) => Messages<Written<Call>> | PromiseLike<Messages<Written<Call>>>
+      : never
+  : Handler;
+
+/** With no required field, a response type would also take any promise, and with it an async handler that returns nothing. */
+type Message<Response> = object extends Response
+  ? Response &
+      object & { [Symbol.toStringTag]?: never; [Symbol.asyncIterator]?: never; [Symbol.iterator]?: never }
+  : Response;
+
+/** An array is left out, since `wrapService` ignores one. */
+type Messages<Response> = AsyncIterableIterator<Response> | IterableIterator<Response>;
+
+type Written<Call> = Call extends ObjectWritable<infer Response> ? Response : never;
+
+/** The part of a response stream that names its messages. */
+interface ObjectWritable<Response> {
+  _write(message: Response, encoding: never, callback: never): void;
+}
