@@ -11,7 +11,9 @@ import { forwardedHeadersOf } from '../context/forwarded-headers.js';
 import { DEFAULT_ID_HEADER, newRequestId, parseRequestId } from '../context/request-id.js';
 import type { Dependent } from '../context/request-state.js';
 import { injectTrace } from '../context/trace-headers.js';
+import { resetUploadOnTimeout } from '../grpc-js/client-chain.js';
 import { addChecked, entriesOf } from '../grpc-js/metadata-map.js';
+import { resetUpload } from '../grpc-js/reset-upload.js';
 import { makeRecord, type CallRecord } from '../observe/call-record.js';
 import type { Observer } from '../observe/observer.js';
 import { deadlineMs, isDue } from '../rpc/deadline.js';
@@ -89,6 +91,8 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
     if (this.inheritedDeadline !== undefined && this.inheritedDeadline <= Date.now())
       return this.endWithRequest(Code.DEADLINE_EXCEEDED, DEADLINE_PASSED + this.refusalAdvice);
     parent?.addDependent(this);
+    if (this.inheritedDeadline !== undefined && this.method.requestStream)
+      resetUploadOnTimeout(this.channelCall);
     this.startInner(headers);
   }
 
@@ -118,7 +122,9 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
   }
 
   private endWithRequest(code: Code, details: string): void {
-    if (this.outcome === undefined) this.propagatedCode = code;
+    if (this.outcome !== undefined) return;
+    this.propagatedCode = code;
+    resetUpload(this.channelCall);
     this.cancelWithStatus(code, details);
   }
 

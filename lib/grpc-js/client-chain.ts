@@ -7,8 +7,9 @@ import {
   type Deadline,
   type InterceptingListener,
   type NextCall,
-  type status as Code,
+  status as Code,
 } from '@grpc/grpc-js';
+import { resetUpload } from './reset-upload.js';
 
 export type InnerCall = ReturnType<NextCall>;
 
@@ -55,5 +56,19 @@ export function isOnClosedChannel(call: ChannelCall | undefined): boolean {
  * then leaves it open. This cancels once more, past the interceptors, which have seen their one cancel.
  */
 export function cancelAgainSoon(call: ChannelCall | undefined, code: Code, details: string): void {
-  if (call !== undefined) setImmediate(() => call.cancelWithStatus(code, details));
+  if (call === undefined) return;
+  setImmediate(() => {
+    resetUpload(call);
+    call.cancelWithStatus(code, details);
+  });
+}
+
+/** grpc-js's own timer cancels a call past the interceptors, so this shadows `cancelWithStatus` to see it. */
+export function resetUploadOnTimeout(call: ChannelCall | undefined): void {
+  if (call === undefined) return;
+  const cancel = call.cancelWithStatus.bind(call);
+  call.cancelWithStatus = (code, details) => {
+    if (code === Code.DEADLINE_EXCEEDED) resetUpload(call);
+    cancel(code, details);
+  };
 }

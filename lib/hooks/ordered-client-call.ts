@@ -10,6 +10,7 @@ import { noteClientError } from '../client/context-call-of.js';
 import { capture, type CapturedContext } from '../context/store.js';
 import { isOnClosedChannel } from '../grpc-js/client-chain.js';
 import { isTimerStatus } from '../grpc-js/error-texts.js';
+import { resetUpload } from '../grpc-js/reset-upload.js';
 import { callSafely } from '../support/promises.js';
 import { isDue } from '../rpc/deadline.js';
 import { isCancellation, isWorthLogging, toStatusError } from '../rpc/status-error.js';
@@ -60,6 +61,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   fail(error: unknown): void {
     const isEcho = this.outcome !== undefined && isCancellation(error);
     if (isWorthLogging(error) && !isEcho) noteClientError(this.options, error, this.outcome !== undefined);
+    resetUpload(this.channelCall);
     this.abort(copyStatus(toStatusError(error)));
   }
 
