@@ -183,10 +183,8 @@ export class HandlerRun implements StreamTap {
 
   /** `call.emit('error', …)` is how a handler fails a stream. A pipeline's own error was not written for the client. */
   private noteEmitted(error: unknown): void {
-    const { call } = this;
-    const isFromPipeline =
-      error === call.errored || (call.destroyed && isError(error) && !isStatusError(error));
-    if (error === this.failure || isFromPipeline) return;
+    if (error === this.failure || error === this.call.errored) return;
+    if (this.owesStatus && isError(error) && !isStatusError(error)) return;
     this.errors.notePassed(error, this.progress.hasAnswered);
     this.failure = error;
   }

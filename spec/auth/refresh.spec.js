@@ -175,6 +175,17 @@ describe('an early renewal', () => {
     });
   }
 
+  it('that keeps failing gets one warning, without the text of the error', async () => {
+    const { clock, code } = await startFlow({
+      getToken: ({ token, count }) => (count > 1 ? JSON.parse('secret') : forTenMinutes(token)),
+    });
+    await code();
+    clock.advance(9 * MINUTE);
+    expect(await inTurn(5, () => (clock.advance(9000), code()))).to.eql(all(5, 'OK'));
+    const given = (await warnings()).map(({ code, message }) => [code, message.includes('secret')]);
+    expect(given).to.eql([['GRPC_CONTEXT_TOKEN_RENEWAL', false]]);
+  });
+
   it('that keeps failing holds back no call once the token has run out', async () => {
     const { clock, code, sent } = await startFlow({
       getToken: ({ token, count }) => (count === 2 ? undefined : forTenMinutes(token)),

@@ -19,6 +19,10 @@ describe('a proxy that is unready for a failure downstream', () => {
     });
   }
 
+  it('dies of a bug in the callback that gets the cancel', async () => {
+    expect(await proxy('callback with a bug', 'cancel').catch(String)).to.match(/ended with 1:[^]*TypeError/);
+  });
+
   it('lives when the deadline passes while it pipes both ways', async () => {
     expect(await proxy('pipe both ways', 'deadline')).to.eql(['DEADLINE_EXCEEDED']);
   });
@@ -44,6 +48,34 @@ describe('a proxy that is unready for a failure downstream', () => {
       expect(await proxy('await', `cancel, then ${bug}`).catch(String)).to.match(
         /ended with 1:[^]*Error: its own/,
       );
+    });
+  }
+});
+
+describe('a crash that the library did not cause, just after a cancel', () => {
+  /** The exit code, what was printed, and the place and the message that Node.js gives. */
+  async function crash(library, bug, beside) {
+    const args = ['--library', library, '--bug', bug, '--beside', beside];
+    const { code, lines, errors } = await runProgram('spec/harm/crashing-program.js', { args }).catch(
+      (error) => error,
+    );
+    return { code, lines, report: errors.split(/\n +at /)[0].replace(/ +\^/, '^') };
+  }
+
+  for (const [library, bug, beside] of [
+    ['context', 'in a timer', 'nothing'],
+    ['context', 'in a timer', 'a domain'],
+    ['context', 'in a timer', 'a listener'],
+    ['context', 'in a promise', 'a domain'],
+    ['context', 'in the callback', 'nothing'],
+    ['hooks', 'in the callback', 'nothing'],
+    ['context', 'in a listener', 'nothing'],
+    ['hooks', 'in a listener', 'nothing'],
+  ]) {
+    it(`meets the process as on plain grpc-js: ${bug}, beside ${beside} (${library})`, async () => {
+      const [plain, ours] = await Promise.all([crash('none', bug, beside), crash(library, bug, beside)]);
+      expect(plain.lines[0]).to.match(/^monitor its own/);
+      expect(ours).to.eql(plain);
     });
   }
 });

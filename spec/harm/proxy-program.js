@@ -3,14 +3,11 @@ import { once } from 'node:events';
 import http2 from 'node:http2';
 import { promisify } from 'node:util';
 import { clientContextInterceptor, defineClientInterceptor } from 'grpc-request-context';
-import { Code, handlers, nextTurn, pathOf, recorder, start } from '../support/harness.js';
+import { Code, handlers, nextTurn, pathOf, raise, recorder, start } from '../support/harness.js';
 import { clientInterceptorAt } from '../support/others.js';
 
 const [style, ending] = process.argv.slice(2);
 
-const raise = (error) => {
-  throw error;
-};
 const earlier = {
   'pipe behind a hook': [defineClientInterceptor(() => ({}))],
   'pipe behind a late status': [clientInterceptorAt('onReceiveStatus', setImmediate)],

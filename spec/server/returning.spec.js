@@ -16,7 +16,9 @@ import {
   nextTurn,
   notes,
   range,
+  recorder,
   start,
+  startOwn,
   warnings,
 } from '../support/harness.js';
 
@@ -157,6 +159,51 @@ describe('a handler that returns', () => {
     },
     SINGLE,
   );
+
+  itForKinds(
+    'a generator after a write of its own sends all the messages',
+    async (kind) => {
+      async function* rest() {
+        yield* notes('b', 'c');
+      }
+      const { call } = await startWith(kind, (call) => (call.write({ text: 'a' }), rest()));
+      expect(await call(kind)).to.deep.include({ code: Code.OK, texts: ['a', 'b', 'c'] });
+    },
+    STREAM,
+  );
+
+  itForKinds(
+    'gets one warning when it calls back too, behind a wrapper that hides its callback',
+    async (kind) => {
+      const calledBack = recorder();
+      const handler = (_, callback) => {
+        setImmediate(() => calledBack.add(callback({ code: Code.PERMISSION_DENIED, details: 'no' })));
+        return { text: 'record' };
+      };
+      const { call, lines } = await startOwn(wrapService({ [kind]: (...args) => handler(...args) }));
+      for (let n = 0; n < 2; n++) await call(kind);
+      await calledBack.reach(2);
+      expect((await warnings()).map(({ message }) => message.includes('fn.length'))).to.eql([true]);
+      await lines.until(() => lines.filter(({ level, err }) => level === 50 && err.code === 7).length === 2);
+    },
+    SINGLE,
+  );
+
+  // ts-proto's serializers for the well-known wrappers take the bare value in this way.
+  const bare = {
+    responseSerialize: (value) => Buffer.from(JSON.stringify(value)),
+    responseDeserialize: (bytes) => ({ text: JSON.parse(bytes) }),
+  };
+  for (const value of [true, false, '', 'text', 0, [], ['a']]) {
+    itForKinds(
+      `${JSON.stringify(value)} answers with it, where the method's serializer takes that type`,
+      async (kind) => {
+        const { call } = await startOwn(wrapService({ [kind]: async () => value }), { method: bare });
+        expect((await call(kind)).texts).to.eql([value]);
+      },
+      SINGLE,
+    );
+  }
 
   itForKinds('what cannot be serialized fails its call, and the line says why', async (kind) => {
     const bad = { labels: 1, text: { toString: null } };

@@ -1,4 +1,4 @@
-import { Readable } from 'node:stream';
+import { pipeline as pipeWithCallback, Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
@@ -9,17 +9,16 @@ import {
   handlers,
   itForKinds,
   metadata,
+  never,
   nextTurn,
   notes,
+  raise,
   start,
   stopClock,
   warnings,
 } from '../support/harness.js';
 
 const startWrapped = (handle, setup) => start(wrapService(handlers(handle)), setup);
-const raise = (error) => {
-  throw error;
-};
 
 describe('wrapService', () => {
   const ways = {
@@ -192,6 +191,56 @@ describe('wrapService', () => {
       expect(lines).to.have.length(1);
     });
   }
+
+  describe('after a failed pipeline has destroyed the stream', () => {
+    const unavailable = new StatusError(Code.UNAVAILABLE, 'try later');
+    const broken = () =>
+      new Readable({
+        objectMode: true,
+        read() {
+          this.destroy(new Error('secret'));
+        },
+      });
+    const cases = {
+      "as the handler's catch throws": [
+        ({ call }) => pipeline(broken(), call).catch(() => raise(unavailable)),
+        Code.UNAVAILABLE,
+      ],
+      'as a catch throws that takes its time': [
+        ({ call }) => pipeline(broken(), call).catch(() => sleep(20).then(() => raise(unavailable))),
+        Code.UNAVAILABLE,
+      ],
+      "as the pipeline's callback says": [
+        ({ call, fail }) => void pipeWithCallback(broken(), call, () => fail(unavailable)),
+        Code.UNAVAILABLE,
+      ],
+      "as INTERNAL when the callback passes on the pipeline's error": [
+        ({ call, fail }) => void pipeWithCallback(broken(), call, fail),
+        Code.INTERNAL,
+      ],
+      'as INTERNAL when the catch ends the stream': [
+        ({ call }) => pipeline(broken(), call).catch(() => call.end()),
+        Code.INTERNAL,
+      ],
+    };
+    for (const [title, [handle, code]] of Object.entries(cases)) {
+      itForKinds(
+        `ends the call ${title}`,
+        async (kind) => {
+          expect((await (await startWrapped(handle)).call(kind)).code).to.equal(code);
+        },
+        ['serverStream', 'bidi'],
+      );
+    }
+
+    it('ends the call as INTERNAL when the handler never settles', async () => {
+      const { call, accessLine } = await startWrapped(({ call }) => pipeline(broken(), call).catch(never));
+      expect([(await call('serverStream')).code, (await accessLine()).err.message]).to.eql([
+        Code.INTERNAL,
+        'secret',
+      ]);
+    });
+  });
 
   it('takes a class instance with inherited methods and private fields', async () => {
     class Base {

@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import grpc from '@grpc/grpc-js';
 import { logBindings, serverContextInterceptor } from 'grpc-request-context';
 import pino from 'pino';
-import { Echo, echoing, invoke, KINDS } from './echo.js';
+import { Echo, echoing, invoke, KINDS, pathOf } from './echo.js';
 import { afterTest } from './hooks.js';
 
 export * from './echo.js';
@@ -26,6 +26,9 @@ export const THREE_ATTEMPTS = {
   'grpc.service_config': JSON.stringify({ methodConfig: [{ name: [{}], retryPolicy }] }),
 };
 
+export const raise = (error) => {
+  throw error;
+};
 export const never = () => new Promise(() => {});
 export const range = (length) => Array.from({ length }, (_, index) => index);
 export const notes = (...texts) => texts.map((text) => ({ text }));
@@ -86,8 +89,8 @@ export async function serve(
   return { server, port, address: `127.0.0.1:${port}` };
 }
 
-export function connect(address, interceptors = [], { credentials, ...options } = {}) {
-  const client = new Echo(address, credentials ?? grpc.credentials.createInsecure(), {
+export function connect(address, interceptors = [], { Client = Echo, credentials, ...options } = {}) {
+  const client = new Client(address, credentials ?? grpc.credentials.createInsecure(), {
     interceptors,
     'grpc.use_local_subchannel_pool': 1,
     'grpc.enable_http_proxy': 0,
@@ -115,6 +118,24 @@ export async function start(implementation = echoing(), setup = {}) {
   const served = await serve(implementation, [...before, ...ours, ...after], serverOptions);
   const client = connect(served.address, clientInterceptors, clientOptions);
   return { ...served, ...logs, client, call: (kind = 'unary', options) => invoke(client, kind, options) };
+}
+
+let services = 0;
+
+/** Echo under paths of its own, for a test of a warning that a process gives only once for each method. */
+export async function startOwn(implementation, setup = {}) {
+  const name = `/own${++services}.Echo/`;
+  const service = Object.fromEntries(
+    KINDS.map((kind) => [
+      kind,
+      { ...Echo.service[pathOf(kind).split('/')[2]], path: name + kind, ...setup.method },
+    ]),
+  );
+  const started = await start(implementation, { ...setup, serverOptions: { service } });
+  const client = connect(started.address, setup.client, {
+    Client: grpc.makeClientConstructor(service, name),
+  });
+  return { ...started, client, call: (kind = 'unary', options) => invoke(client, kind, options) };
 }
 
 export async function listen(server) {

@@ -17,7 +17,12 @@ export function startProgram(path, { args = [], env } = {}) {
   createInterface(child.stdout).on('line', lines.add);
   child.stderr.on('data', (text) => (errors += text));
   const exited = once(child, 'close').then(([code, signal]) => {
-    if (code !== 0) throw new Error(`${path} ended with ${code ?? signal}: ${errors}`);
+    if (code !== 0)
+      throw Object.assign(new Error(`${path} ended with ${code ?? signal}: ${errors}`), {
+        code,
+        errors,
+        lines: [...lines],
+      });
     return [...lines];
   });
   const lineWith = async (text) => {
