@@ -1,22 +1,11 @@
-import { writeFileSync } from 'node:fs';
-import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { Redis } from 'ioredis';
 import { expectRefusal, key, onTheWire, rawCaller, signer } from '../../spec/auth/signing-support.js';
-import {
-  afterTest,
-  closedUrl,
-  Code,
-  connect,
-  invoke,
-  itForKinds,
-  range,
-} from '../../spec/support/harness.js';
+import { afterTest, Code, connect, invoke, itForKinds, range } from '../../spec/support/harness.js';
 import { inCheckout, INSTALL_TIMEOUT_MS } from '../support/commands.js';
-import { ensureDebianPackages } from '../support/debian.js';
 import { startProgram } from '../support/program.js';
-import { tempDir } from '../support/temp-dir.js';
+import { prepareRedis } from './redis.js';
 
 const LONG_LIVED = { ttlMs: 60_000 };
 
@@ -60,11 +49,7 @@ describe('two server processes that share the documented Redis replay store', ()
 
   before(async function () {
     this.timeout(INSTALL_TIMEOUT_MS);
-    await ensureDebianPackages('redis-server');
-    const [dir, { port }] = [tempDir('redis'), new URL(await closedUrl())];
-    config = path.join(dir, 'redis.conf');
-    writeFileSync(config, `bind 127.0.0.1\nport ${port}\ndir "${dir}"\nsave ""\n`);
-    redisUrl = `redis://127.0.0.1:${port}`;
+    ({ config, url: redisUrl } = await prepareRedis());
     startRedis();
     const settings = JSON.stringify({ redisUrl, secret: key.toString('hex') });
     replicas = range(2).map(() =>

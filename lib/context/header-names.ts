@@ -16,6 +16,26 @@ export const TRANSPORT_HEADERS: ReadonlySet<string> = new Set(['accept-encoding'
 /** W3C's, which callers send whether or not a propagator is registered here. */
 export const TRACE_HEADERS: readonly string[] = ['traceparent', 'tracestate', 'baggage'];
 
+/** Those of Zipkin, AWS, Google Cloud, Jaeger, Sentry and OpenCensus, which a later hop's tracer may read. */
+const OTHER_TRACE_HEADERS = new Set([
+  'b3',
+  'x-amzn-trace-id',
+  'x-cloud-trace-context',
+  'uber-trace-id',
+  'jaeger-baggage',
+  'jaeger-debug-id',
+  'sentry-trace',
+  'grpc-trace-bin',
+  'grpc-tags-bin',
+]);
+/** Zipkin's, Datadog's, Jaeger's baggage, and OpenTracing's. */
+const TRACE_PREFIX = /^(?:x-b3|x-datadog|uberctx|ot-tracer|ot-baggage)-/;
+
+/** Whether a header of this lower-case name carries a trace or baggage, in any of the common formats. */
+export function isTraceHeader(name: string): boolean {
+  return TRACE_HEADERS.includes(name) || OTHER_TRACE_HEADERS.has(name) || TRACE_PREFIX.test(name);
+}
+
 /** Why no hop can carry a header of this lower-case name, if none can. Node.js throws on most of them. */
 export function illegalNameProblem(name: string): string | undefined {
   // grpc-js gathers headers in a plain object, where "__proto__" vanishes.

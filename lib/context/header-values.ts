@@ -1,3 +1,5 @@
+import { types } from 'node:util';
+
 /** A header's values. Those of a name that ends in `-bin` are Buffers. */
 export type Values = readonly (string | Buffer)[];
 
@@ -56,4 +58,25 @@ export function valuesProblem(key: string, values: readonly unknown[]): string |
 /** A value as HTTP carries it. */
 export function toText(value: string | Buffer): string {
   return typeof value === 'string' ? value : value.toString('base64');
+}
+
+/** Reads the headers of an HTTP request or a queue message. */
+export function toHeaderMap(entries: Iterable<readonly [string, unknown]>): HeaderMap {
+  const map = new Map<string, Values>();
+  for (const [given, value] of entries) {
+    const name = given.toLowerCase();
+    const values = toValues(name, value);
+    if (values.length > 0 && !map.has(name)) map.set(name, values);
+  }
+  return map;
+}
+
+/** Reads text, bytes or a list of them, and leaves out all else. Under a `-bin` name, text is base64. */
+export function toValues(name: string, value: unknown): Values {
+  const isBinary = name.endsWith('-bin');
+  return [value].flat().flatMap((part): Values => {
+    if (types.isUint8Array(part)) return [isBinary ? Buffer.from(part) : Buffer.from(part).toString()];
+    if (typeof part !== 'string') return [];
+    return isBinary ? part.split(',').map((text) => Buffer.from(text, 'base64')) : [part];
+  });
 }

@@ -1,10 +1,9 @@
-import { types } from 'node:util';
 import { propagation } from '@opentelemetry/api';
 import { isRecord, isText, type Rule } from '../support/options.js';
 import { quote } from '../support/warnings.js';
 import { aForwardList, ForwardList } from './forwarded-headers.js';
-import { illegalNameProblem, TRACE_HEADERS } from './header-names.js';
-import { toText, type HeaderMap, type Values } from './header-values.js';
+import { illegalNameProblem, isTraceHeader } from './header-names.js';
+import { toText, type HeaderMap } from './header-values.js';
 import { isReservedField, putFields } from './log-fields.js';
 import { RequestIdPolicy, requestIdRules, type RequestIdOptions } from './request-id.js';
 import type { RequestState } from './request-state.js';
@@ -54,6 +53,12 @@ export class IncomingHeaders {
     return this.forwarded !== undefined || this.logged !== undefined;
   }
 
+  /** Whether a header of this lower-case name gives the ID, is forwarded or is logged. */
+  reads(name: string): boolean {
+    const isLogged = this.logged?.some(([logged]) => logged === name) ?? false;
+    return isLogged || this.ids.headers.includes(name) || (this.forwarded?.has(name) ?? false);
+  }
+
   /** Gives a new request its forwarded headers and log fields. Returns the logged ones as span attributes. */
   take(request: RequestState, headers: HeaderMap): Record<string, string[]> | undefined {
     this.forwarded?.take(request, headers);
@@ -63,31 +68,21 @@ export class IncomingHeaders {
       if (!values?.length) continue;
       const text = values.map(toText).join(', ').slice(0, MAX_LOGGED_LENGTH).toWellFormed();
       putFields(request, { [field]: text });
-      (attributes ??= {})[`rpc.request.metadata.${name}`] = [text];
+      attributes ??= {};
+      // The conventions have deprecated the second name, which dashboards may still use.
+      attributes[`rpc.request.header.${name}`] = attributes[`rpc.request.metadata.${name}`] = [text];
     }
     return attributes;
   }
 
-  /** The headers to remove, so that a handler which passes all of its own on passes on nothing untrusted. */
-  untrustedNames(): string[] {
-    const names = [...TRACE_HEADERS, ...propagation.fields(), ...this.ids.headers.slice(1)];
-    return names.map((name) => name.toLowerCase()).filter((name) => !this.forwarded?.has(name));
+  /** Which of a request's headers to remove, so that a handler which passes all on passes on nothing untrusted. */
+  untrustedNames(present: Iterable<string>): string[] {
+    const named = [...propagation.fields(), ...this.ids.headers].map((name) => name.toLowerCase());
+    return [...present].filter(
+      (name) =>
+        (isTraceHeader(name) || named.includes(name)) &&
+        name !== this.ids.header &&
+        !this.forwarded?.has(name),
+    );
   }
-}
-
-/** Reads the headers of an HTTP request or a queue message. Under a `-bin` name, text is base64. */
-export function toHeaderMap(headers: object): HeaderMap {
-  const map = new Map<string, Values>();
-  for (const [given, value] of Object.entries(headers)) {
-    const name = given.toLowerCase();
-    const values = [value as unknown].flat().flatMap((part) => toValues(part, name.endsWith('-bin')));
-    if (values.length > 0 && !map.has(name)) map.set(name, values);
-  }
-  return map;
-}
-
-function toValues(part: unknown, isBinary: boolean): Values {
-  if (types.isUint8Array(part)) return [isBinary ? Buffer.from(part) : Buffer.from(part).toString()];
-  if (typeof part !== 'string') return [];
-  return isBinary ? part.split(',').map((text) => Buffer.from(text, 'base64')) : [part];
 }

@@ -1,5 +1,6 @@
 import { isSpanContextValid, trace, type Span } from '@opentelemetry/api';
 import { aFunction, aRecord, checkArgument } from '../support/options.js';
+import { bindGenerator, isGeneratorObject } from './bind-generator.js';
 import type { LogFields, RequestState } from './request-state.js';
 import { currentRequest, currentScope, runInScope } from './store.js';
 import { quote, warnOnce } from '../support/warnings.js';
@@ -52,13 +53,16 @@ export function putFields(request: RequestState, fields: object): void {
   request.fields = merge(request.fields, fields);
 }
 
-/** Adds fields for `fn` and what it starts, and returns its result. */
+/** Adds fields for `fn` and what it starts, and returns its result. A generator has them until it ends. */
 export function withLogFields<T>(fields: object, fn: () => T): T {
   checkArgument('withLogFields', 'fields', fields, aRecord);
   checkArgument('withLogFields', 'fn', fn, aFunction);
   const scope = currentScope();
   const branchFields = merge(scope?.branchFields, fields);
-  return runInScope({ request: scope?.request, task: scope?.task, branchFields }, undefined, fn);
+  return runInScope({ request: scope?.request, task: scope?.task, branchFields }, undefined, () => {
+    const result = fn();
+    return isGeneratorObject(result) ? bindGenerator(result) : result;
+  });
 }
 
 export function isReservedField(name: string): boolean {

@@ -2,15 +2,8 @@
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
-import {
-  context as traceContext,
-  defaultTextMapGetter,
-  propagation,
-  ROOT_CONTEXT,
-  trace,
-  type Context,
-} from '@opentelemetry/api';
-import { extractTrace } from '../context/trace-headers.js';
+import { context as traceContext, propagation, ROOT_CONTEXT, trace, type Context } from '@opentelemetry/api';
+import { extractTrace, httpGetter } from '../context/trace-headers.js';
 
 export type NodeRequest = IncomingMessage | Http2ServerRequest;
 
@@ -22,7 +15,7 @@ const ADD_LISTENER = ['addListener', 'on', 'once', 'prependListener', 'prependOn
  */
 export function withoutCallersTrace(req: NodeRequest, res: EventEmitter): Context | undefined {
   const active = traceContext.active();
-  const given = extractTrace(ROOT_CONTEXT, req.headers, defaultTextMapGetter);
+  const given = extractTrace(ROOT_CONTEXT, req.headers, httpGetter);
   const traceId = trace.getSpanContext(given)?.traceId;
   let clean = active;
   if (traceId !== undefined && traceId === trace.getSpanContext(active)?.traceId)

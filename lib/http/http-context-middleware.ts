@@ -3,18 +3,18 @@ import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import { status as Code } from '@grpc/grpc-js';
-import { context as traceContext, defaultTextMapGetter } from '@opentelemetry/api';
+import { context as traceContext } from '@opentelemetry/api';
+import { toHeaderMap } from '../context/header-values.js';
 import {
   IncomingHeaders,
   incomingHeaderRules,
-  toHeaderMap,
   type TravellingHeaderOptions,
 } from '../context/incoming-headers.js';
 import { LeakDetector } from '../context/leaks.js';
 import type { RequestIdOptions } from '../context/request-id.js';
 import { RequestState } from '../context/request-state.js';
 import { capture, captureScope, currentScope, type CapturedContext } from '../context/store.js';
-import { continueTrace } from '../context/trace-headers.js';
+import { continueTrace, httpGetter } from '../context/trace-headers.js';
 import { seam, type Watch } from '../context/watcher.js';
 import { abortReason } from '../rpc/abort-reason.js';
 import { formatPeer } from '../rpc/address.js';
@@ -79,20 +79,21 @@ function begin(
     peer: formatPeer(req.socket),
     response,
   });
-  if (incoming.isListing) incoming.take(request, toHeaderMap(req.headers));
+  if (incoming.isListing) incoming.take(request, toHeaderMap(Object.entries(req.headers)));
   const trace = ids.trustIncoming
-    ? continueTrace(traceContext.active(), req.headers, defaultTextMapGetter)
+    ? continueTrace(traceContext.active(), req.headers, httpGetter)
     : withoutCallersTrace(req, res);
   const context = captureScope(request, trace);
   const watch = seam.watcher && watchRequest(seam.watcher, req, request, trace ?? traceContext.active());
-  if (!ids.trustIncoming) for (const name of incoming.untrustedNames()) replaceHeader(req, name);
+  if (!ids.trustIncoming)
+    for (const name of incoming.untrustedNames(Object.keys(req.headers))) replaceHeader(req, name);
   replaceHeader(req, ids.header, requestId);
   response.setHeader(ids.header, [requestId]);
   bindEvents(req, context);
   // `end()` emits this one at once, in the context of whoever answers.
   bindEvents(res, context, (event) => event === 'prefinish' && leaks.check(request, 'an HTTP request'));
   watchAnswer(res, request);
-  watchEnd(req, res, request, context, watch);
+  watchEnd(req, res, response, request, context, watch);
   return context;
 }
 
@@ -124,6 +125,7 @@ function watchAnswer(res: NodeResponse, { progress }: RequestState): void {
 function watchEnd(
   req: NodeRequest,
   res: NodeResponse,
+  response: HttpResponse,
   request: RequestState,
   context: CapturedContext,
   watch: Watch | undefined,
@@ -131,19 +133,19 @@ function watchEnd(
   const connection = 'stream' in req && req.httpVersionMajor === 2 ? req.stream : req.socket;
   const end = (): void => {
     if (request.ended) return;
-    const isAnswered = res.writableEnded;
+    const isAnswered = response.isAnswered();
     if (isAnswered) request.answer();
     else request.cancel(CLIENT_LEFT);
-    request.end(res.statusCode >= 500);
+    request.end(response.statusCode >= 500);
     const { failed, peer } = request;
-    watch?.end({ status: isAnswered ? `${res.statusCode}` : 'CANCELLED', failed, peer });
+    watch?.end({ status: isAnswered ? `${response.statusCode}` : 'CANCELLED', failed, peer });
   };
   res.once('close', end);
   // A pipelined response that still waits for its turn on the socket never emits `close`.
   req.once('close', () => connection.destroyed && end());
-  if (connection.destroyed) {
-    // The client left during an earlier middleware. The route still gets its turn to add end listeners.
-    context.runInAsyncScope(request.cancel, request, CLIENT_LEFT);
+  if (connection.destroyed || response.isClosed) {
+    // An earlier middleware has answered, or the client has left. The route still gets its turn to add end listeners.
+    if (!response.isAnswered()) context.runInAsyncScope(request.cancel, request, CLIENT_LEFT);
     context.runInAsyncScope(setImmediate, undefined, end);
   }
 }

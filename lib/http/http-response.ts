@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { Http2ServerResponse } from 'node:http2';
+import type { Http2ServerResponse, ServerHttp2Stream } from 'node:http2';
 import type { PeerCertificate } from 'node:tls';
 import { toText, type Values } from '../context/header-values.js';
 import type { ResponseWriter } from '../context/request-state.js';
@@ -13,9 +13,17 @@ export class HttpResponse implements ResponseWriter {
 
   constructor(private readonly res: NodeResponse) {}
 
+  /** An HTTP/2 route may answer on this, with `respondWithFile` for one, and `res` then knows nothing of it. */
+  private get stream(): ServerHttp2Stream | undefined {
+    return 'stream' in this.res ? this.res.stream : undefined;
+  }
+
+  get isClosed(): boolean {
+    return (this.stream ?? this.res).destroyed;
+  }
+
   private get isOpen(): boolean {
-    const { res } = this;
-    return !res.headersSent && !('stream' in res ? res.stream : res).destroyed;
+    return !this.res.headersSent && !this.isClosed;
   }
 
   setHeader(key: string, values: Values): boolean {
@@ -39,5 +47,15 @@ export class HttpResponse implements ResponseWriter {
 
   peerCertificate(): PeerCertificate | undefined {
     return (this.certificate ??= verifiedCertificate(this.res.req.socket));
+  }
+
+  isAnswered(): boolean {
+    // Node.js itself ends the stream of a HEAD request at its start, and an aborted one at its close.
+    const { res, stream } = this;
+    return res.writableEnded || (stream?.headersSent === true && stream.writableEnded && !stream.aborted);
+  }
+
+  get statusCode(): number {
+    return Number(this.stream?.sentHeaders?.[':status'] ?? this.res.statusCode);
   }
 }

@@ -1,4 +1,4 @@
-import { context as traceContext, ROOT_CONTEXT, type TextMapGetter } from '@opentelemetry/api';
+import { context as traceContext, ROOT_CONTEXT } from '@opentelemetry/api';
 import {
   aFunction,
   aText,
@@ -9,24 +9,27 @@ import {
   optional,
 } from '../support/options.js';
 import { isThenable } from '../support/promises.js';
-import { toText, type HeaderMap } from '../context/header-values.js';
+import { bindGenerator, isGeneratorObject } from '../context/bind-generator.js';
 import {
   IncomingHeaders,
-  toHeaderMap,
   travellingHeaderRules,
   type TravellingHeaderOptions,
 } from '../context/incoming-headers.js';
 import { anIdHeader, aRequestId } from '../context/request-id.js';
 import { RequestState } from '../context/request-state.js';
 import { currentRequest, currentScope, runInScope } from '../context/store.js';
-import { continueTrace } from '../context/trace-headers.js';
+import { continueTrace, headerMapGetter } from '../context/trace-headers.js';
 import { aLogger } from '../observe/logger.js';
 import { JobRecord, type Failure, type JobOptions } from './job-record.js';
+import { readMessageHeaders } from './message-headers.js';
 
 export interface RunWithContextOptions extends JobOptions, TravellingHeaderOptions {
   /** Default: the ID in `headers`, or else a UUID v4. */
   requestId?: string;
-  /** Where the ID and the trace parent come from. Names in any case; strings, bytes or arrays of them. */
+  /**
+   * Where the ID and the trace parent come from. Names in any case; strings, bytes, arrays of them, or the
+   * attributes of an SQS or SNS message.
+   */
   headers?: Readonly<Record<string, unknown>>;
   /** A list is tried in order, and its first name goes out. Default: `x-request-id`. */
   requestIdHeader?: string | readonly string[];
@@ -39,7 +42,7 @@ const someHeaders = optional(
 
 /**
  * Runs `fn` as a new request, for a job, a queue message or a test. It inherits nothing from a surrounding
- * request, and ends when `fn` returns or its promise settles.
+ * request, and ends when `fn` returns, its promise settles or its generator ends.
  */
 export function runWithContext<T>(options: RunWithContextOptions, fn: () => T): T {
   checkOptions('runWithContext', options, {
@@ -52,12 +55,16 @@ export function runWithContext<T>(options: RunWithContextOptions, fn: () => T): 
   });
   checkArgument('runWithContext', 'fn', fn, aFunction);
   const incoming = new IncomingHeaders(options);
-  const headers = toHeaderMap(options.headers ?? {});
-  const requestId = options.requestId ?? incoming.ids.choose((name) => textGetter.get(headers, name));
+  const headers = readMessageHeaders(options.headers ?? {}, incoming);
+  const requestId = options.requestId ?? incoming.ids.choose((name) => headerMapGetter.get(headers, name));
   const request = new RequestState({ requestId, requestIdHeader: incoming.ids.header });
   incoming.take(request, headers);
   const base = currentRequest() === undefined ? traceContext.active() : ROOT_CONTEXT;
-  return run(request, new JobRecord(request, 'job', options, continueTrace(base, headers, textGetter)), fn);
+  return run(
+    request,
+    new JobRecord(request, 'job', options, continueTrace(base, headers, headerMapGetter)),
+    fn,
+  );
 }
 
 /**
@@ -76,11 +83,12 @@ export function runDetached<T>(fn: () => T): T {
 
 function run<T>(request: RequestState, record: JobRecord, fn: () => T): T {
   const end = (failure?: Failure): void => {
+    if (request.ended) return;
     request.answer();
     request.end(failure !== undefined);
     record.end(failure);
   };
-  const succeed = <V>(value: V): V => (end(), value);
+  const succeed = <V>(value: V): V => (isGeneratorObject(value) ? bindGenerator(value, end) : (end(), value));
   const fail = (error: unknown): never => {
     end({ error });
     throw error;
@@ -94,8 +102,3 @@ function run<T>(request: RequestState, record: JobRecord, fn: () => T): T {
     }
   });
 }
-
-const textGetter: TextMapGetter<HeaderMap> = {
-  keys: (headers) => [...headers.keys()],
-  get: (headers, name) => headers.get(name)?.map(toText).join(','),
-};

@@ -5,7 +5,8 @@ export interface Address {
 
 const MAX_HOST_LENGTH = 255;
 const HOST_AND_PORT = /^(?:\[([^\]]*)\]|([^:]*))(?::(\d{1,5}))?$/;
-const SCHEME = /^[a-z][a-z0-9+.-]*:(?:\/\/[^/]*\/)?/;
+const SOCKET_SCHEME = /^unix(?:-abstract)?:(?:\/\/)?/;
+const HOST_SCHEME = /^(?:dns|xds|ipv4|ipv6):(?:\/\/[^/]*\/)?/;
 
 /** Reads `host`, `host:port` or `[ipv6]:port`. Anything else is all host. */
 export function parseAddress(text: string): Address {
@@ -16,10 +17,14 @@ export function parseAddress(text: string): Address {
   };
 }
 
-/** Reads a channel's target, such as `dns:orders:443` or `unix:/run/orders.sock`. */
+/**
+ * Reads a channel's target, such as `dns:orders:443` or `unix:/run/orders.sock`. A list of addresses, or a
+ * custom resolver's target, names no one host, so OpenTelemetry's conventions have it stand whole.
+ */
 export function parseTarget(target: string): Address {
-  if (target.startsWith('unix:')) return { host: target.replace(/^unix:(?:\/\/)?/, ''), port: undefined };
-  return parseAddress(target.replace(SCHEME, ''));
+  if (SOCKET_SCHEME.test(target)) return { host: target.replace(SOCKET_SCHEME, ''), port: undefined };
+  if (!HOST_SCHEME.test(target) || target.includes(',')) return { host: target, port: undefined };
+  return parseAddress(target.replace(HOST_SCHEME, ''));
 }
 
 let lastPeer: { address: string; port: number; text: string } | undefined;

@@ -1,17 +1,9 @@
 import type { Metadata } from '@grpc/grpc-js';
-import { propagation, ROOT_CONTEXT, trace, type Context, type TextMapGetter } from '@opentelemetry/api';
+import { propagation, ROOT_CONTEXT, trace, type Context } from '@opentelemetry/api';
 import type { IncomingHeaders } from '../context/incoming-headers.js';
 import type { RequestIdPolicy } from '../context/request-id.js';
-import { continueTrace, extractTrace } from '../context/trace-headers.js';
+import { continueTrace, extractTrace, metadataGetter } from '../context/trace-headers.js';
 import { entriesOf } from '../grpc-js/metadata-map.js';
-
-const metadataGetter: TextMapGetter<Metadata> = {
-  keys: (metadata) => [...entriesOf(metadata).keys()],
-  get(metadata, key) {
-    const value = entriesOf(metadata).get(key.toLowerCase())?.[0];
-    return typeof value === 'string' ? value : undefined;
-  },
-};
 
 export function chooseRequestId(ids: RequestIdPolicy, headers: Metadata): string {
   const entries = entriesOf(headers);
@@ -23,7 +15,8 @@ export function removeTurnedDown(incoming: IncomingHeaders, headers: Metadata, r
   const { header, trustIncoming } = incoming.ids;
   const given = entriesOf(headers).get(header)?.[0];
   if (given !== undefined && given !== requestId) headers.set(header, requestId);
-  if (!trustIncoming) for (const name of incoming.untrustedNames()) headers.remove(name);
+  if (!trustIncoming)
+    for (const name of incoming.untrustedNames(entriesOf(headers).keys())) headers.remove(name);
 }
 
 /** The parent of the call's span. `earlier` is the context that an earlier interceptor has made active. */
@@ -31,6 +24,6 @@ export function parentTrace(ids: RequestIdPolicy, headers: Metadata, earlier: Co
   if (!ids.trustIncoming)
     return earlier ? propagation.deleteBaggage(trace.deleteSpan(earlier)) : ROOT_CONTEXT;
   return earlier
-    ? continueTrace(earlier, headers, metadataGetter)
-    : extractTrace(ROOT_CONTEXT, headers, metadataGetter);
+    ? continueTrace(earlier, entriesOf(headers), metadataGetter)
+    : extractTrace(ROOT_CONTEXT, entriesOf(headers), metadataGetter);
 }

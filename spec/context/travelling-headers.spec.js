@@ -163,6 +163,7 @@ describe('the headers that travel', () => {
     await call(kind, { headers: { 'x-tenant-id': 'acme' } });
     expect((await accessLine()).tenant).to.equal('acme');
     expect(spans[0].attributes['rpc.request.metadata.x-tenant-id']).to.eql(['acme']);
+    expect(spans[0].attributes['rpc.request.header.x-tenant-id']).to.eql(['acme']);
   });
 
   it('are checked at set-up', () => {
