@@ -11,17 +11,19 @@ import {
   type LogDestination,
   type PinoLogger,
 } from './destination.js';
+import { HeldLines } from './held-lines.js';
 import { LevelScale } from './level-scale.js';
 import { Budget } from './line-queue.js';
-import { addHold, findHold, releaseRequest } from './release-logs.js';
+import { checkLogSending } from './otel-log-sending.js';
+import { addHold, findHold, releaseForError } from './release-logs.js';
 import { RequestHold, type HoldOwner } from './request-hold.js';
 
 export interface HoldLogsOptions {
   /** A level's name or number. Lines at or above it pass at once. Default: `'info'`. */
   below?: string | number;
-  /** A request that lasts this long counts as gone wrong. Default: none. */
+  /** A request that lasts this long counts as gone wrong. On a stream, that releases its lines once. Default: none. */
   slowMs?: number;
-  /** The most that is held for each request, as UTF-8. The oldest lines go first. Default: 32768. */
+  /** The most that is held for each request, and outside any, as UTF-8. The oldest lines go first. Default: 32768. */
   maxBytes?: number;
   /** The most that is held for all requests together. The oldest requests' lines go first. Default: 32 MiB. */
   maxTotalBytes?: number;
@@ -67,6 +69,8 @@ class Holder implements HoldOwner {
   readonly budget: Budget;
   readonly slowMs: number | undefined;
   private readonly below: string | number;
+  /** The lines of no request, such as those of start-up. */
+  private readonly outside: HeldLines;
   private scale: LevelScale | undefined;
   private hasSeenLowLine = false;
   private justEnded: RequestHold | undefined;
@@ -76,6 +80,7 @@ class Holder implements HoldOwner {
     { below = 'info', slowMs, maxBytes = 32_768, maxTotalBytes = 32 * 2 ** 20 }: HoldLogsOptions,
   ) {
     this.budget = new Budget(maxBytes, maxTotalBytes);
+    this.outside = new HeldLines(this.budget);
     this.slowMs = slowMs;
     this.below = below;
   }
@@ -90,9 +95,16 @@ class Holder implements HoldOwner {
     const isError = scale.isError(line.level);
     if (!isLow && !isError) return false;
 
-    this.hasSeenLowLine ||= isLow;
+    if (isLow && !this.hasSeenLowLine) {
+      this.hasSeenLowLine = true;
+      checkLogSending(line.logger);
+    }
     const request = currentRequest();
-    if (request === undefined) return !isError;
+    if (request === undefined) {
+      if (isError) this.outside.writeOut(this);
+      else this.outside.add(line, scale);
+      return !isError;
+    }
     if (!isError && !request.failed) return this.hold(request, line, scale);
     if (!this.hasSeenLowLine && !scale.isHeld(line.logger.levelVal)) {
       warnOnce(
@@ -100,7 +112,7 @@ class Holder implements HoldOwner {
         'holdLogs had no lines for a failed request, since the logger skips them; set its level to "debug"',
       );
     }
-    releaseRequest(request);
+    releaseForError(request);
     return false;
   }
 

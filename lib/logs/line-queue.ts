@@ -40,7 +40,7 @@ export class Budget {
   }
 }
 
-/** One request's lines, oldest first, within the budget. */
+/** Lines, oldest first, within the budget. */
 export class LineQueue {
   private first: Entry | undefined;
   private last: Entry | undefined;
@@ -83,7 +83,7 @@ export class LineQueue {
     this.budget.giveBack(this, bytes, next === undefined);
   }
 
-  /** Gives its bytes back. The lines can still be read, but none may be added. */
+  /** Gives its bytes back. The lines can still be read, but none may be added before `clear`. */
   close(): void {
     this.budget.giveBack(this, this.bytes, true);
     this.bytes = 0;
@@ -92,6 +92,7 @@ export class LineQueue {
   /** Forgets the lines of a closed queue, which the old tables of the budget's Set keep until a full collection. */
   clear(): void {
     this.first = this.last = undefined;
+    this.droppedLines = 0;
   }
 
   *[Symbol.iterator](): Generator<Line> {

@@ -7,6 +7,8 @@ export interface Hold {
   /** It still has lines to give, if there were any. */
   readonly isHolding: boolean;
   release(): void;
+  /** Writes what it holds, and goes on holding. An older installed copy's hold cannot. */
+  flush?(): void;
 }
 
 // Installed copies of this package meet here, so that one's `releaseLogs` releases what another holds. A WeakMap
@@ -33,6 +35,18 @@ export function releaseRequest(request: Holding): boolean {
   request[HOLDS] = 'released';
   for (const hold of all) hold.release();
   return true;
+}
+
+/** A stream may last for days, so one bad moment must not turn its debug lines on for good. */
+export function isOpenStream(request: RequestState): boolean {
+  return request.hasStream && !request.ended;
+}
+
+/** Writes a request's lines at every destination, since it has logged an error or has failed. */
+export function releaseForError(request: Holding): void {
+  const all = request[HOLDS] ?? [];
+  if (all === 'released' || !isOpenStream(request)) return void releaseRequest(request);
+  for (const hold of all) (hold.flush ?? hold.release).call(hold);
 }
 
 /**
