@@ -38,7 +38,12 @@ function absorbIfEcho(error: unknown): void {
   const origin = originOf(error);
   // With a capture callback, such as a domain's, Node.js emits nothing, and our listener would take the next error.
   if (!origin?.mayAbsorb || process.hasUncaughtExceptionCaptureCallback()) return;
-  process.once('uncaughtException', () => warnOfEcho(origin, error));
+  // The application's listeners would take the echo for a crash, and exit. They are back before any other code runs.
+  const theirs = process.rawListeners('uncaughtException') as NodeJS.UncaughtExceptionListener[];
+  process.removeAllListeners('uncaughtException').once('uncaughtException', () => {
+    for (const listener of theirs) process.on('uncaughtException', listener);
+    warnOfEcho(origin, error);
+  });
 }
 
 export function warnOfEcho(

@@ -62,28 +62,25 @@ function watch(owner: string, call: ClientUnaryCall): Watch {
     status.then(() => undefined),
   ]);
   const watched = { headers, status, isStatusAwaited: false };
-  if (call instanceof Readable) keepFailure(call, watched);
+  if (call instanceof Readable) keepFailure(call, watched, seen?.responseHeaders !== undefined);
   watches.set(call, watched);
   return watched;
 }
 
 /** The reader of a stream adds its `error` listener only after the wait, which the error may beat. */
-function keepFailure(stream: Readable, watched: Watch): void {
-  stream.on('error', keepError).once('metadata', () => {
-    // From here on `waitForHeaders` tells nobody of a failure, so a reader that trusts `end` must not get one.
-    const onStatus = (status: StatusObject): void => {
-      const check = (): void => {
-        if (watched.isStatusAwaited || stream.destroyed || isHeard(stream)) return;
-        const message =
-          'a stream failed after waitForHeaders, and its reader has no "error" listener; add one';
-        warnOnce('GRPC_CONTEXT_UNHANDLED_STATUS', message, toError(status));
-        destroyQuietly(stream, toError(status));
-      };
-      if (status.code === Code.OK) return;
-      if (stream.listenerCount('end') > 0) check();
-      else stream.on('newListener', (event) => event === 'end' && process.nextTick(check));
+function keepFailure(stream: Readable, watched: Watch, hasHeaders: boolean): void {
+  stream.on('error', keepError).once('metadata', () => (hasHeaders = true));
+  stream.once('status', (status: StatusObject) => {
+    // Once the headers have come, `waitForHeaders` tells nobody of a failure, so a reader must not get an `end`.
+    if (status.code === Code.OK || !hasHeaders) return;
+    const destroyIfUnheard = (): void => {
+      if (watched.isStatusAwaited || stream.destroyed || isHeard(stream)) return;
+      const message = 'a stream failed after waitForHeaders, and its reader has no "error" listener; add one';
+      warnOnce('GRPC_CONTEXT_UNHANDLED_STATUS', message, toError(status));
+      destroyQuietly(stream, toError(status));
     };
-    stream.once('status', onStatus);
+    if (stream.listenerCount('end') > 0) destroyIfUnheard();
+    else stream.on('newListener', (event) => event === 'end' && process.nextTick(destroyIfUnheard));
   });
 }
 

@@ -16,6 +16,8 @@ export type InnerCall = ReturnType<NextCall>;
 export interface ChannelCall {
   /** The earliest of the caller's, the parent's and the service config's. */
   readonly deadline?: Deadline;
+  /** Its deadline or its `parent` has ended it. If it had not started by then, it never gives a status. */
+  readonly ended?: boolean;
   readonly credentials?: CallCredentials;
   readonly channel?: { getConnectivityState?(tryToConnect: boolean): connectivityState };
   setCredentials(credentials: CallCredentials): void;

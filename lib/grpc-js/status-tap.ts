@@ -36,7 +36,7 @@ export function tapStatus(call: ServerInterceptingCallInterface, tap: StatusTap)
 
 /**
  * Whether the stream has gone, so that whatever is sent now is dropped. `onCancel` tells the same some
- * ticks later. Only the first interceptor's object knows; any other gives `false`.
+ * ticks later. Only grpc-js's own call knows; any other gives `false`.
  */
 export function isStreamClosed(call: ServerInterceptingCallInterface): boolean {
   return (call as { checkCancelled?(): boolean }).checkCancelled?.() === true;

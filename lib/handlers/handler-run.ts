@@ -2,15 +2,8 @@ import { Readable } from 'node:stream';
 import { status as Code } from '@grpc/grpc-js';
 import { Progress } from '../context/progress.js';
 import { capture, currentScope, type CapturedContext } from '../context/store.js';
-import {
-  endWithError,
-  isTapped,
-  sendPendingStatus,
-  tapStream,
-  type Emit,
-  type HandlerStream,
-  type StreamTap,
-} from '../grpc-js/handler-stream.js';
+import { endWithError, sendPendingStatus, type HandlerStream } from '../grpc-js/handler-stream.js';
+import { isTapped, tapStream, type StreamTap } from '../grpc-js/stream-tap.js';
 import { checkServerVersion } from '../grpc-js/version.js';
 import { deadlineMs } from '../rpc/deadline.js';
 import { isStatusError, StatusError } from '../rpc/status-error.js';
@@ -107,7 +100,7 @@ export class HandlerRun implements StreamTap {
   private takeResponse(result: unknown, parameters: number): void {
     if (parameters >= 2) {
       if (isMessage(result)) this.adviseIfUnanswered(ADVICE.returnedBesideCallback);
-    } else if (isMessage(result) || isBareResponse(result, this.call)) {
+    } else if (isMessage(result) || isBareResponse(result, this.call, parameters)) {
       this.isAnswerReturned = true;
       this.answer([null, result]);
     } else if (isGenerator(result)) {
@@ -159,26 +152,20 @@ export class HandlerRun implements StreamTap {
     if (this.respond === undefined && (!this.call.destroyed || this.isOver)) this.progress.handlerAnswered();
   }
 
-  onRejection(error: unknown): void {
+  onListenerError(error: unknown): void {
     this.fail(error);
   }
 
-  onEvent(emit: Emit, event: string | symbol, args: unknown[]): boolean {
+  onEvent(event: string | symbol, value: unknown, emit: () => void): void {
     // By scope, so that neither another request nor a `withLogFields` of this one shows in the listeners.
-    return currentScope() === this.context.scope
-      ? this.dispatch(emit, event, args)
-      : this.context.runInAsyncScope(this.dispatch, this, emit, event, args);
+    if (currentScope() === this.context.scope) this.dispatch(event, value, emit);
+    else this.context.runInAsyncScope(this.dispatch, this, event, value, emit);
   }
 
-  private dispatch(emit: Emit, event: string | symbol, args: unknown[]): boolean {
-    if (event === 'error') this.noteEmitted(args[0]);
+  private dispatch(event: string | symbol, value: unknown, emit: () => void): void {
+    if (event === 'error') this.noteEmitted(value);
     else if (event === 'close') this.awaitStatus();
-    try {
-      return emit.call(this.call, event, ...args);
-    } catch (error) {
-      this.fail(error);
-      return true;
-    }
+    emit();
   }
 
   /** `call.emit('error', …)` is how a handler fails a stream. A pipeline's own error was not written for the client. */

@@ -16,24 +16,33 @@ export function isMessage(value: unknown): value is object {
   return hasMethods(value, 'toJSON') || !HANDLE_METHODS.some((name) => hasMethods(value, name));
 }
 
+type Samples = readonly [unknown, unknown];
+
 /** Two values of each type, which only a serializer that takes that type tells apart. */
-const SAMPLES: Record<string, [unknown, unknown] | undefined> = {
+const SAMPLES: Record<string, Samples | undefined> = {
   boolean: [true, false],
   number: [1, 2],
   bigint: [1n, 2n],
   string: ['1', '2'],
   array: [['1'], ['2']],
 };
+const ANY_OBJECTS: Samples = [{ sample: 1 }, { sample: 2 }];
 
 /**
  * Whether a scalar or an array is the response, as ts-proto types a `BoolValue` or a `ListValue`. For any other
  * method it is a by-product, and would go out as an empty message.
  */
-export function isBareResponse(value: unknown, call: HandlerStream): boolean {
+export function isBareResponse(value: unknown, call: HandlerStream, parameters: number): boolean {
   const samples = SAMPLES[Array.isArray(value) ? 'array' : typeof value];
-  const serialize = samples && serializerOf(call);
+  if (samples === undefined || !tellsApart(call, samples)) return false;
+  // A serializer such as JSON's takes anything, and a `(...args)` wrapper may yet call back.
+  return parameters === 1 || !tellsApart(call, ANY_OBJECTS);
+}
+
+function tellsApart(call: HandlerStream, [one, other]: Samples): boolean {
+  const serialize = serializerOf(call);
   try {
-    return serialize !== undefined && Buffer.compare(serialize(samples?.[0]), serialize(samples?.[1])) !== 0;
+    return serialize !== undefined && Buffer.compare(serialize(one), serialize(other)) !== 0;
   } catch {
     return false;
   }

@@ -1,11 +1,12 @@
 import {
   Metadata,
   status as Code,
+  type Deadline,
   type InterceptorOptions,
   type NextCall,
   type StatusObject,
 } from '@grpc/grpc-js';
-import { BoundClientCall, CHANNEL_CLOSED, type WriteContext } from '../client/bound-call.js';
+import { BoundClientCall, CHANNEL_CLOSED, DEADLINE_PASSED, type WriteContext } from '../client/bound-call.js';
 import { noteClientError } from '../client/context-call-of.js';
 import { capture, type CapturedContext } from '../context/store.js';
 import { isOnClosedChannel } from '../grpc-js/client-chain.js';
@@ -55,7 +56,17 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
     private readonly plan: ClientPlan,
   ) {
     super(options, nextCall);
-    this.makeInner();
+    try {
+      this.makeInner();
+    } finally {
+      // The stub throws, as on a closed client. The hooks have been made, so they see an end all the same.
+      if (this.inner === undefined) this.ended(makeStatus(Code.UNAVAILABLE, 'The call could not be made'));
+    }
+  }
+
+  /** A later interceptor may have set an earlier one than the caller's. */
+  private get deadline(): Deadline | undefined {
+    return this.channelCall?.deadline ?? this.options.deadline;
   }
 
   fail(error: unknown): void {
@@ -73,7 +84,9 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
 
   onWait(): void {
     if (this.outcome !== undefined) return;
-    this.stopWatching ??= watchLimits(this.options, (code, details) => this.cancelWithStatus(code, details));
+    this.stopWatching ??= watchLimits(this.options, this.deadline, (code, details) =>
+      this.cancelWithStatus(code, details),
+    );
   }
 
   protected begin(headers: Metadata): void {
@@ -135,11 +148,20 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   /** Says whether the call is under way. */
   private ensureStarted(): boolean {
     if (!this.innerStarted) {
-      if (isOnClosedChannel(this.channelCall)) this.abort(makeStatus(Code.UNAVAILABLE, CHANNEL_CLOSED));
+      this.abortIfOvertaken();
       this.startedIn.runInAsyncScope(this.startInner, this, this.requestHeaders);
       if (this.method.responseStream) this.read();
     }
     return this.outcome === undefined;
+  }
+
+  /** grpc-js says nothing of what has ended a call while its start waited for a hook. */
+  private abortIfOvertaken(): void {
+    const { channelCall } = this;
+    if (isOnClosedChannel(channelCall)) this.abort(makeStatus(Code.UNAVAILABLE, CHANNEL_CLOSED));
+    if (channelCall?.ended !== true) return;
+    if (isDue(this.deadline)) this.abort(makeStatus(Code.DEADLINE_EXCEEDED, DEADLINE_PASSED));
+    else this.abort(makeStatus(Code.CANCELLED, 'Cancelled by parent call'));
   }
 
   override startRead(): void {
@@ -189,9 +211,8 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   protected override receiveStatus(status: StatusObject): void {
     this.innerEnded = true;
     this.requests.close();
-    // A service config's timeout is one that `watchLimits` cannot know.
-    if (isTimerStatus(status) && isDue(this.channelCall?.deadline ?? this.options.deadline))
-      return this.finish(status);
+    // A service config's timeout comes too late for `watchLimits` to know it.
+    if (isTimerStatus(status) && isDue(this.deadline)) return this.finish(status);
     if (status.code !== Code.OK) {
       this.isFlushing = true;
       this.wanted.open();

@@ -1,4 +1,4 @@
-import { propagate, status as Code, type InterceptorOptions } from '@grpc/grpc-js';
+import { propagate, status as Code, type Deadline, type InterceptorOptions } from '@grpc/grpc-js';
 import { MAX_TIMER_MS } from '../support/options.js';
 import { DEADLINE_DETAILS, deadlineMs } from '../rpc/deadline.js';
 
@@ -11,13 +11,13 @@ const SLACK_MS = 5;
  */
 export function watchLimits(
   options: InterceptorOptions,
+  deadline: Deadline | undefined,
   cancel: (code: Code, details: string) => void,
 ): () => void {
   const flags = options.propagate_flags ?? propagate.DEFAULTS;
   const parent = flags & propagate.CANCELLATION ? options.parent : undefined;
   const parentDeadline = flags & propagate.DEADLINE ? options.parent?.getDeadline() : undefined;
-  const remainingMs =
-    Math.min(deadlineMs(options.deadline), deadlineMs(parentDeadline)) - Date.now() + SLACK_MS;
+  const remainingMs = Math.min(deadlineMs(deadline), deadlineMs(parentDeadline)) - Date.now() + SLACK_MS;
 
   const onDeadline = (): void => cancel(Code.DEADLINE_EXCEEDED, DEADLINE_DETAILS);
   const onParentCancelled = (): void => cancel(Code.CANCELLED, 'Cancelled by parent call');

@@ -86,7 +86,7 @@ export class GuardedCall extends GuardForOlderCopies implements ServerListener, 
 
   /** Whether nothing more can reach the client. */
   get isOver(): boolean {
-    return this.status !== undefined || isStreamClosed(this.inner);
+    return this.status !== undefined || isStreamClosed(this.wire);
   }
 
   /** A unary response or a status has reached one of our calls, still in the context of whoever gave it. */
@@ -126,7 +126,8 @@ export class GuardedCall extends GuardForOlderCopies implements ServerListener, 
     }
     return this.run(() => {
       const mapped = isStatusError(error) ? undefined : this.mapError?.(error);
-      if (isWorthLogging(error)) this.noteError(error, mapped === undefined);
+      const isLate = this.progress.state === 'answered';
+      if (isWorthLogging(error)) this.noteError(error, isLate || mapped === undefined, isLate);
       return mapped ?? toStatusError(error);
     });
   }

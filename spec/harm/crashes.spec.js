@@ -19,6 +19,20 @@ describe('a proxy that is unready for a failure downstream', () => {
     });
   }
 
+  for (const besides of [['a listener that exits'], ['a domain'], ['a domain', 'a listener that exits']]) {
+    for (const style of ['await', 'callback']) {
+      it(`lives beside ${besides.join(' and ')}, and then dies of a bug of its own (${style})`, async () => {
+        const { code, errors } = await proxy(style, 'cancel, then an exception', ...besides).catch(
+          (error) => error,
+        );
+        const isHeard = besides.includes('a listener that exits');
+        expect([code, errors.match(/^(?:heard )?Error: its own|heard.*/gm)]).to.eql(
+          isHeard ? [3, ['heard Error: its own']] : [1, ['Error: its own']],
+        );
+      });
+    }
+  }
+
   it('dies of a bug in the callback that gets the cancel', async () => {
     expect(await proxy('callback with a bug', 'cancel').catch(String)).to.match(/ended with 1:[^]*TypeError/);
   });

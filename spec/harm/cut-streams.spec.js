@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { Readable, Writable } from 'node:stream';
+import grpc from '@grpc/grpc-js';
 import { expect } from 'chai';
 import {
   clientContextInterceptor,
@@ -143,7 +144,7 @@ describe('an upload that the library cuts short', () => {
       }),
       {
         // With no timer, the backend learns of the deadline only from its caller.
-        before: [(_, call) => (clearTimeout(call.deadlineTimer), call)],
+        before: [(_, call) => (clearTimeout(call.deadlineTimer), new grpc.ServerInterceptingCall(call))],
         client: [clientContextInterceptor(), defineClientInterceptor(() => hooks)],
       },
     );
@@ -216,6 +217,20 @@ describe('a stream that fails after waitForHeaders, and has no error listener', 
       STREAMS,
     );
   }
+
+  it('never ends when waitForHeaders was called after they had come', async () => {
+    const mayFail = deferred();
+    const handle = async (exchange) => (writeHalf(exchange), exchange.fail(await mayFail));
+    const { client } = await start(handlers(handle), { client: [clientContextInterceptor()] });
+    const [stream, cache] = [client.serverStream({}), makeCache()];
+    await once(stream, 'metadata');
+    await waitForHeaders(stream);
+    stream.pipe(cache);
+    mayFail.resolve({ code: Code.ABORTED });
+    await new Promise((resolve) => stream.on('close', resolve));
+    await warnings();
+    expect(cache.writableEnded).to.equal(false);
+  });
 
   it('ends as before for a reader who waits for its status', async () => {
     const [{ stream, fail }, cache] = [await failLater('serverStream'), makeCache()];

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import grpc from '@grpc/grpc-js';
 import { trace } from '@opentelemetry/api';
 import { expect } from 'chai';
@@ -18,6 +19,7 @@ import {
   handlers,
   invoke,
   itForKinds,
+  never,
   nextTurn,
   raise,
   range,
@@ -166,6 +168,35 @@ describe('a call on a closed client', () => {
       const { client, call } = await start(echoing(), { client: list() });
       client.close();
       expect(() => call(kind)).to.throw('Channel has been shut down');
+    });
+  }
+});
+
+describe('a hook on a closed client', () => {
+  it('sees its end, once', async () => {
+    const ends = [];
+    const { client, call } = await start(echoing(), {
+      client: [defineClientInterceptor(() => ({ onEnd: ({ code }) => ends.push(code) }))],
+    });
+    client.close();
+    expect(call).to.throw('shut down');
+    await nextTurn();
+    expect(ends).to.eql([Code.UNAVAILABLE]);
+  });
+});
+
+describe('a deadline that a later interceptor sets', () => {
+  const inTenMs = (options, nextCall) =>
+    new grpc.InterceptingCall(nextCall({ ...options, deadline: Date.now() + 10 }));
+  for (const [title, onRequestHeaders] of Object.entries({
+    'for good': never,
+    'until just after it': () => sleep(12),
+  })) {
+    itForKinds(`ends a call whose hook waits ${title}`, async (kind) => {
+      const { call } = await start(handlers(never), {
+        client: [defineClientInterceptor(() => ({ onRequestHeaders })), inTenMs],
+      });
+      expect((await call(kind)).code).to.equal(Code.DEADLINE_EXCEEDED);
     });
   }
 });

@@ -6,7 +6,7 @@ import { clientContextInterceptor, defineClientInterceptor } from 'grpc-request-
 import { Code, handlers, nextTurn, pathOf, raise, recorder, start } from '../support/harness.js';
 import { clientInterceptorAt } from '../support/others.js';
 
-const [style, ending] = process.argv.slice(2);
+const [style, ending, ...besides] = process.argv.slice(2);
 
 const earlier = {
   'pipe behind a hook': [defineClientInterceptor(() => ({}))],
@@ -45,6 +45,9 @@ if (style === 'beside a crash reporter') {
     if (process.listenerCount('uncaughtException') === 1) process.exit((console.error(error), 1));
   });
 }
+if (besides.includes('a domain')) await import('node:domain');
+if (besides.includes('a listener that exits'))
+  process.on('uncaughtException', (error) => process.exit((console.error('heard', error), 3)));
 const front = await start(handlers(styles[style]));
 
 if (ending === 'deadline') {

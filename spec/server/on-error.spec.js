@@ -179,6 +179,14 @@ describe('an error that its status does not tell of', () => {
     });
   }
 
+  it("is on one line at error: a throw of an unwrapped handler's listener", async () => {
+    const { call, lines } = await start(
+      handlers(({ call, fail }) => (call.on('cancelled', () => raise(bug)), fail({ code: Code.NOT_FOUND }))),
+    );
+    await call();
+    expect((await errorLines(lines)).map(({ level }) => level)).to.eql([50]);
+  });
+
   it('is on one line at error: a second callback', async () => {
     const { call, lines } = await start(wrapService(handlers(({ reply, fail }) => (reply(), fail(bug)))));
     expect((await call()).code).to.equal(Code.OK);

@@ -189,21 +189,33 @@ describe('a handler that returns', () => {
     SINGLE,
   );
 
-  // ts-proto's serializers for the well-known wrappers take the bare value in this way.
-  const bare = {
-    responseSerialize: (value) => Buffer.from(JSON.stringify(value)),
+  const json = (wrap) => ({
+    responseSerialize: (value) => Buffer.from(JSON.stringify(wrap(value))),
     responseDeserialize: (bytes) => ({ text: JSON.parse(bytes) }),
-  };
+  });
   for (const value of [true, false, '', 'text', 0, [], ['a']]) {
     itForKinds(
       `${JSON.stringify(value)} answers with it, where the method's serializer takes that type`,
       async (kind) => {
-        const { call } = await startOwn(wrapService({ [kind]: async () => value }), { method: bare });
+        const method = json(Array.isArray(value) ? Array.from : value.constructor);
+        const { call } = await startOwn(wrapService({ [kind]: async () => value }), { method });
         expect((await call(kind)).texts).to.eql([value]);
       },
       SINGLE,
     );
   }
+
+  it('a number answers with it on a JSON service, unless a wrapper may be hiding a callback', async () => {
+    const service = {
+      unary: (...args) => (setImmediate(args[1], { code: Code.PERMISSION_DENIED }), 1),
+      clientStream: (call) => call && 1,
+    };
+    const { call } = await startOwn(wrapService(service), { method: json((same) => same) });
+    expect([(await call('unary')).code, (await call('clientStream')).texts]).to.eql([
+      Code.PERMISSION_DENIED,
+      [1],
+    ]);
+  });
 
   itForKinds('what cannot be serialized fails its call, and the line says why', async (kind) => {
     const bad = { labels: 1, text: { toString: null } };

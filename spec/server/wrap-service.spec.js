@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { pipeline as pipeWithCallback, Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -162,6 +163,19 @@ describe('wrapService', () => {
         deadline: Date.now() + 2000,
       });
       expect(result).to.deep.include({ code: Code.OK, texts: ['1:a,2:a'] });
+    },
+    ['clientStream', 'bidi'],
+  );
+
+  itForKinds(
+    "lets an async listener's rejection come before an answer that waits for the same event",
+    async (kind) => {
+      const { call } = await startWrapped(async ({ call, reply }) => {
+        call.resume().on('end', async () => raise(new StatusError(Code.INVALID_ARGUMENT, 'no')));
+        await once(call, 'end');
+        reply();
+      });
+      expect((await call(kind)).code).to.equal(Code.INVALID_ARGUMENT);
     },
     ['clientStream', 'bidi'],
   );
