@@ -1,11 +1,11 @@
 import { logBindings } from '../context/log-fields.js';
 import type { HookFactory } from '../hooks/hooks.js';
 import { aLogger, fieldsFirst, type Logger } from '../observe/logger.js';
+import { describePayload } from '../payload/describe-payload.js';
+import { compileRedaction } from '../payload/secret-names.js';
 import { aMethodSelector, compileSelector, type MethodSelector } from '../rpc/method-selector.js';
 import { anInteger, checkOptions, isText, optional, required } from '../support/options.js';
 import { attempt } from '../support/warnings.js';
-import { describePayload } from './payload.js';
-import { compileRedaction } from './redaction.js';
 
 export interface LogPayloadsOptions {
   /** Takes the lines, at `debug`. */

@@ -1,6 +1,6 @@
 import { isAnyArrayBuffer, isDate } from 'node:util/types';
 import { hasMethods } from '../support/options.js';
-import { ByteCount, fieldsOf, labelOf } from './fields.js';
+import { ByteCount, fieldsOf, labelOf } from './fields-of.js';
 
 export interface PayloadRules {
   readonly isSecret: (name: string) => boolean;
