@@ -1,9 +1,12 @@
 import { isAnyArrayBuffer, isDate } from 'node:util/types';
 import { hasMethods } from '../support/options.js';
-import { ByteCount, fieldsOf, labelOf } from './fields-of.js';
+import { fieldsOf } from './fields-of.js';
+import { ByteCount } from './google-accessors.js';
+import type { Marks } from './marks.js';
+import type { IsSecret } from './redaction.js';
 
 export interface PayloadRules {
-  readonly isSecret: (name: string) => boolean;
+  readonly isSecret: IsSecret;
   readonly maxBytes: number;
 }
 
@@ -13,8 +16,8 @@ const MAX_DEPTH = 64;
 const PLAIN_TEXT = /^[\w .,:/@-]*$/;
 
 /** A redacted copy of a message, of about `maxBytes` at most as JSON. What does not fit is not read. */
-export function describePayload(message: unknown, rules: PayloadRules): unknown {
-  return new PayloadCopy(rules).read(() => message);
+export function describePayload(message: unknown, marks: Marks, rules: PayloadRules): unknown {
+  return new PayloadCopy(rules).read(() => message, marks);
 }
 
 class PayloadCopy {
@@ -27,15 +30,15 @@ class PayloadCopy {
     this.bytesLeft = rules.maxBytes;
   }
 
-  read(get: () => unknown): unknown {
+  read(get: () => unknown, marks: Marks): unknown {
     try {
-      return this.copy(get());
+      return this.copy(get(), marks);
     } catch {
       return this.spend('[Unreadable]');
     }
   }
 
-  private copy(original: unknown): unknown {
+  private copy(original: unknown, marks: Marks): unknown {
     const value = toScalar(original);
     if (typeof value === 'string') return this.copyText(value);
     if (value === undefined) return undefined;
@@ -45,7 +48,9 @@ class PayloadCopy {
     this.bytesLeft -= 2;
     this.parents.push(value);
     try {
-      return Array.isArray(value) ? this.copyList(value) : this.copyFields(value);
+      return Array.isArray(value)
+        ? this.copyList(value, marks.items ?? marks)
+        : this.copyFields(value, marks);
     } finally {
       this.parents.pop();
     }
@@ -64,16 +69,16 @@ class PayloadCopy {
     return this.spend(start.replace(/[\ud800-\udbff]$/, '') + TRUNCATED);
   }
 
-  private copyList(list: readonly unknown[]): unknown[] {
+  private copyList(list: readonly unknown[], marks: Marks): unknown[] {
     const copy: unknown[] = [];
     for (let index = 0; index < list.length && !this.isFull; index++) {
       if (index > 0) this.bytesLeft--;
-      copy.push(this.bytesLeft > 0 ? (this.read(() => list[index] ?? null) ?? null) : this.stop());
+      copy.push(this.bytesLeft > 0 ? (this.read(() => list[index] ?? null, marks) ?? null) : this.stop());
     }
     return copy;
   }
 
-  private copyFields(source: object): object {
+  private copyFields(source: object, marks: Marks): object {
     const copy: [string, unknown][] = [];
     for (const [name, get] of fieldsOf(source)) {
       if (this.isFull) break;
@@ -84,18 +89,14 @@ class PayloadCopy {
         break;
       }
       this.bytesLeft -= size;
-      const value = this.read(this.isSecret(source, name) ? () => hide(get()) : get);
+      const inner = marks.of(name);
+      const isHidden = inner === 'marked' || this.rules.isSecret(source, name, marks);
+      const value = isHidden ? this.read(() => hide(get()), marks) : this.read(get, inner);
       if (value === undefined) this.bytesLeft += size;
       else copy.push([name, value]);
     }
     // Unlike an assignment, this keeps a key named "__proto__" as a key.
     return Object.fromEntries(copy);
-  }
-
-  private isSecret(source: object, name: string): boolean {
-    const { isSecret, maxBytes } = this.rules;
-    const label = name === 'value' ? labelOf(source) : undefined;
-    return isSecret(name) || (typeof label === 'string' && (label.length > maxBytes || isSecret(label)));
   }
 
   private spend<T>(value: T): T {

@@ -1,0 +1,54 @@
+import { fieldOf } from './fields-of.js';
+import type { Marks } from './marks.js';
+import { compileSecretNames } from './secret-names.js';
+
+/** Whether a field is hidden because of its name, or of a name beside it. `marks` are those of `source`. */
+export type IsSecret = (source: object, name: string, marks: Marks) => boolean;
+
+export interface RedactionOptions {
+  readonly redact?: readonly string[];
+  readonly reveal?: readonly string[];
+  readonly maxBytes: number;
+}
+
+const VALUES = new Set(['value', 'values', 'Value', 'Values']);
+/** What may say whose `value` it is: the case of a oneof, the key of a map entry, or the name of a setting. */
+const LABELS = ['$case', 'case', 'key', 'name', 'Key', 'Name'];
+/** Where the text is in a `Value` of a `Struct`, and in a `StringValue`. */
+const WRAPPED_TEXTS = ['stringValue', 'string_value', 'value'];
+
+export function compileRedaction({ redact, reveal, maxBytes }: RedactionOptions): IsSecret {
+  const secrecyOf = compileSecretNames(redact);
+  const revealed = new Set(reveal);
+
+  function hides(name: string, field: string): boolean {
+    const secrecy = secrecyOf(name);
+    return secrecy === 'listed' || (secrecy === 'default' && !revealed.has(name) && !revealed.has(field));
+  }
+
+  return (source, name, marks) => {
+    if (hides(name, name)) return true;
+    if (!VALUES.has(name)) return false;
+    if (marks.isByName && isPackedInTheOpen(source)) return true;
+    return LABELS.some((key) => {
+      const label = textOf(fieldOf(source, key));
+      if (label === undefined) return false;
+      // Too long a label is not searched, since what is not shown must not cost time.
+      return (
+        label.length > maxBytes || hides(label, name) || (marks.isByName && marks.of(label) === 'marked')
+      );
+    });
+  };
+}
+
+function textOf(label: unknown): string | undefined {
+  if (typeof label === 'string') return label;
+  if (typeof label !== 'object' || label === null) return undefined;
+  return WRAPPED_TEXTS.map((key) => fieldOf(label, key)).find((text) => typeof text === 'string');
+}
+
+/** With proto-loader's `bytes: String` or `Array`, an `Any` would show all the fields that are packed in it. */
+function isPackedInTheOpen(source: object): boolean {
+  const { value } = source as { value?: unknown };
+  return ('type_url' in source || 'typeUrl' in source) && !ArrayBuffer.isView(value);
+}
