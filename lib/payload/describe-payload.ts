@@ -1,5 +1,4 @@
 import { isAnyArrayBuffer, isDate } from 'node:util/types';
-import { hasMethods } from '../support/options.js';
 import { fieldsOf } from './fields-of.js';
 import { ByteCount } from './google-accessors.js';
 import type { Marks } from './marks.js';
@@ -13,7 +12,7 @@ export interface PayloadRules {
 const TRUNCATED = '[Truncated]';
 const MAX_DEPTH = 64;
 /** Takes one byte for each character in JSON. */
-const PLAIN_TEXT = /^[\w .,:/@-]*$/;
+const PLAIN_TEXT = /^[\w .,:/@[\]-]*$/;
 
 /** A redacted copy of a message, of about `maxBytes` at most as JSON. What does not fit is not read. */
 export function describePayload(message: unknown, marks: Marks, rules: PayloadRules): unknown {
@@ -79,24 +78,28 @@ class PayloadCopy {
   }
 
   private copyFields(source: object, marks: Marks): object {
-    const copy: [string, unknown][] = [];
+    const copy: Record<string, unknown> = {};
+    let punctuation = ':'.length;
     for (const [name, get] of fieldsOf(source)) {
       if (this.isFull) break;
       // A name is never cut, since the part that marks it as a secret could be lost.
-      const size = name.length < this.bytesLeft ? sizeOf(name) + (copy.length > 0 ? 2 : 1) : Infinity;
+      const size = name.length < this.bytesLeft ? sizeOf(name) + punctuation : Infinity;
       if (size >= this.bytesLeft) {
-        copy.push(['...', this.stop()]);
+        copy['...'] = this.stop();
         break;
       }
       this.bytesLeft -= size;
       const inner = marks.of(name);
       const isHidden = inner === 'marked' || this.rules.isSecret(source, name, marks);
       const value = isHidden ? this.read(() => hide(get()), marks) : this.read(get, inner);
-      if (value === undefined) this.bytesLeft += size;
-      else copy.push([name, value]);
+      if (value === undefined) {
+        this.bytesLeft += size;
+      } else {
+        setField(copy, name, value);
+        punctuation = ',:'.length;
+      }
     }
-    // Unlike an assignment, this keeps a key named "__proto__" as a key.
-    return Object.fromEntries(copy);
+    return copy;
   }
 
   private spend<T>(value: T): T {
@@ -108,6 +111,13 @@ class PayloadCopy {
     this.isFull = true;
     return TRUNCATED;
   }
+}
+
+function setField(copy: Record<string, unknown>, name: string, value: unknown): void {
+  // An assignment would lose a key named "__proto__".
+  if (name in copy)
+    Object.defineProperty(copy, name, { value, enumerable: true, writable: true, configurable: true });
+  else copy[name] = value;
 }
 
 /** A secret field that is not set is left out, like any other. */
@@ -131,9 +141,10 @@ function toScalar(value: unknown): unknown {
   }
   if (isDate(value)) return value.toJSON();
   // A 64-bit integer of the long package.
-  return hasMethods(value, 'getHighBits') ? (value as Long).toString() : value;
+  return typeof (value as Long).getHighBits === 'function' ? (value as Long).toString() : value;
 }
 
 interface Long {
+  readonly getHighBits?: unknown;
   toString(): string;
 }

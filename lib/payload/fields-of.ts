@@ -6,10 +6,11 @@ export type Field = readonly [name: string, read: () => unknown];
 
 type Properties = Record<string, unknown>;
 
-/** google-protobuf's own map. Its `keys` and `entries` would sort all of it first. */
+/** google-protobuf's own map. `keys` sorts all of it first, but in version 3 `map_` has a minified name. */
 interface GoogleMap {
-  readonly map_: object;
-  get(key: string): unknown;
+  readonly map_?: object;
+  keys(): Iterable<unknown>;
+  get(key: unknown): unknown;
   getEntryList(): unknown;
 }
 
@@ -18,7 +19,8 @@ export function* fieldsOf(value: object): Generator<Field> {
   if (isMap(value)) {
     for (const [key, item] of value) yield [String(key), () => item];
   } else if (isGoogleMap(value)) {
-    for (const key of Object.keys(value.map_)) yield [key, () => value.get(key)];
+    const keys = value.map_ ? Object.keys(value.map_) : value.keys();
+    for (const key of keys) yield [String(key), () => value.get(key)];
   } else if (isGoogleMessage(value)) {
     // Its `toObject` would convert the whole message, and its own properties have the values without names.
     for (const [name, { isSet, read }] of accessorsOf(value))
@@ -28,10 +30,15 @@ export function* fieldsOf(value: object): Generator<Field> {
   }
 }
 
-/** One field of a message or a map, by the name that `fieldsOf` gives it. */
-export function fieldOf(value: object, name: string): unknown {
-  if (isMap(value) || isGoogleMap(value)) return value.get(name);
-  return isGoogleMessage(value) ? accessorsOf(value).get(name)?.read(value) : (value as Properties)[name];
+/** Reads single fields of a message or a map, by the names that `fieldsOf` gives them. */
+export function readerOf(value: object): (name: string) => unknown {
+  if (isMap(value) || isGoogleMap(value)) return (name) => value.get(name);
+  if (isGoogleMessage(value)) return (name) => accessorsOf(value).get(name)?.read(value);
+  // A class of the user's own may stand for a map's entry.
+  const own = value as Properties;
+  return (name) =>
+    own[name] ??
+    (name === 'key' && typeof own.getKey === 'function' ? (own.getKey as () => unknown)() : undefined);
 }
 
 function isGoogleMap(value: Partial<GoogleMap>): value is GoogleMap {

@@ -1,4 +1,4 @@
-import { fieldOf } from './fields-of.js';
+import { readerOf } from './fields-of.js';
 import type { Marks } from './marks.js';
 import { compileSecretNames } from './secret-names.js';
 
@@ -30,8 +30,9 @@ export function compileRedaction({ redact, reveal, maxBytes }: RedactionOptions)
     if (hides(name, name)) return true;
     if (!VALUES.has(name)) return false;
     if (marks.isByName && isPackedInTheOpen(source)) return true;
+    const read = readerOf(source);
     return LABELS.some((key) => {
-      const label = textOf(fieldOf(source, key));
+      const label = textOf(read(key));
       if (label === undefined) return false;
       // Too long a label is not searched, since what is not shown must not cost time.
       return (
@@ -44,7 +45,7 @@ export function compileRedaction({ redact, reveal, maxBytes }: RedactionOptions)
 function textOf(label: unknown): string | undefined {
   if (typeof label === 'string') return label;
   if (typeof label !== 'object' || label === null) return undefined;
-  return WRAPPED_TEXTS.map((key) => fieldOf(label, key)).find((text) => typeof text === 'string');
+  return WRAPPED_TEXTS.map(readerOf(label)).find((text) => typeof text === 'string');
 }
 
 /** With proto-loader's `bytes: String` or `Array`, an `Any` would show all the fields that are packed in it. */

@@ -1,5 +1,5 @@
 /** Why a name is hidden. `reveal` lifts only a default rule. */
-export type Secrecy = 'listed' | 'default' | undefined;
+export type Secrecy = 'listed' | 'default' | 'none';
 
 /** These count anywhere in a name, even inside a word. */
 const SECRET_PARTS = [
@@ -8,6 +8,9 @@ const SECRET_PARTS = [
 ];
 /** These count only as words, or they would hide `recvValue` and `recvCount`. */
 const SECRET_WORDS = ['cvv', 'cvc'];
+
+const MAX_REMEMBERED_NAMES = 1000;
+const MAX_REMEMBERED_LENGTH = 64;
 
 const SECRET_PART = new RegExp(SECRET_PARTS.join('|'));
 const WORD = /\p{Lu}+(?!\p{Ll})|\p{Lu}?[^\P{L}\p{Lu}]+|\p{N}+/gu;
@@ -24,13 +27,26 @@ export function compileSecretNames(redact: readonly string[] = []): (name: strin
   const listed = [...redact, ...lastParts].map(squeeze);
   const defaults = [...SECRET_PARTS, ...SECRET_WORDS];
   const suspect = new RegExp([...listed, ...defaults].map((letters) => letters || '^$').join('|'));
-  return (name) => {
+  return remembering((name) => {
     const letters = squeeze(name);
     // Most names end here, and are never split.
-    if (!suspect.test(letters)) return undefined;
+    if (!suspect.test(letters)) return 'none';
     const words = name.match(WORD)?.map(squeeze) ?? [];
     if (listed.includes(letters) || hasPhrase(words, listed)) return 'listed';
-    return SECRET_PART.test(simplify(name)) || hasPhrase(words, defaults) ? 'default' : undefined;
+    return SECRET_PART.test(simplify(name)) || hasPhrase(words, defaults) ? 'default' : 'none';
+  });
+}
+
+/** The same few names come in every message. A caller chooses a map's keys, so the memory is bounded. */
+function remembering(judge: (name: string) => Secrecy): (name: string) => Secrecy {
+  const known = new Map<string, Secrecy>();
+  return (name) => {
+    let secrecy = known.get(name);
+    if (secrecy === undefined) {
+      secrecy = judge(name);
+      if (known.size < MAX_REMEMBERED_NAMES && name.length <= MAX_REMEMBERED_LENGTH) known.set(name, secrecy);
+    }
+    return secrecy;
   };
 }
 
