@@ -3,23 +3,14 @@ import fc from 'fast-check';
 import anyPb from 'google-protobuf/google/protobuf/any_pb.js';
 import descriptorPb from 'google-protobuf/google/protobuf/descriptor_pb.js';
 import structPb from 'google-protobuf/google/protobuf/struct_pb.js';
-import { logPayloads } from 'grpc-request-context';
-import { captureLogs, range } from '../support/harness.js';
+import { range } from '../support/harness.js';
 import { loadPayments, Long, Upload } from './messages.js';
+import { REDACTED, show } from './vault.js';
 
-const REDACTED = '[Redacted]';
 const TRUNCATED = '[Truncated]';
 const { Struct } = structPb;
 const { DescriptorProto, FieldDescriptorProto } = descriptorPb;
 const sizeOf = (payload) => Buffer.byteLength(JSON.stringify(payload));
-
-/** The payload of a message's line, as read back from what pino wrote. */
-function show(message, options) {
-  const { logger, lines, raw } = captureLogs();
-  logPayloads({ logger, ...options })({ method: '/a.B/C' }).onRequestMessage(message);
-  expect(raw.join('').match(/\n/g)).to.have.length(1);
-  return lines[0].payload;
-}
 
 describe('a payload', () => {
   describe('from proto-loader', () => {
@@ -139,12 +130,12 @@ describe('a payload', () => {
   });
 
   describe('hides', () => {
-    it('a listed name in any spelling, but no longer name, and the end of a path', () => {
+    it('a listed name in any spelling, a longer name with its words, and the end of a path', () => {
       const message = { card_number: 1, CardNumber: 2, cardNumberLength: 3, card: { cvv: 4 } };
       expect(show(message, { redact: ['card-number', 'cards[*].cvv'] })).to.eql({
         card_number: REDACTED,
         CardNumber: REDACTED,
-        cardNumberLength: 3,
+        cardNumberLength: REDACTED,
         card: { cvv: REDACTED },
       });
     });
