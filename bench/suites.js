@@ -6,6 +6,7 @@ import {
   serverHeap,
   serverMessages,
   serverNewTokens,
+  serverOverview,
 } from './harness/subjects.js';
 import { clients } from './variants/clients.js';
 import { imports } from './variants/imports.js';
@@ -51,6 +52,7 @@ const SERVER_TARGETS = [
   { variant: 'token-rs256', against: 'hand-jwt', atMost: 1 },
   { variant: 'ours-all', against: 'hand-all', atMost: 0.85 },
   { variant: 'signed-hs256', against: 'ours', atMost: 1.4 },
+  { variant: 'page-on', against: 'page-off', atMost: 1.15 },
   { variant: 'debug-held', against: 'debug-written', atMost: 0.8 },
 ];
 
@@ -92,7 +94,7 @@ const newTokenTable = table({
 
 /** Each of the variants beside its twin on the last release, which it must not be slower than. */
 const againstRelease = (makeTable, names, ...more) =>
-  makeTable([...more, ...names.flatMap((name) => [name, `${name}@release`])], {
+  makeTable([...names.flatMap((name) => [name, `${name}@release`]), ...more], {
     name: 'release',
     targets: names.map((variant) => ({ variant, against: `${variant}@release`, atMost: 1 })),
     sets: 3,
@@ -165,6 +167,25 @@ export const suites = {
       name: 'logs',
       title: 'Server CPU per unary call, logging to a file',
       sets: 2,
+    }),
+  ],
+  page: [
+    unaryTable(['page-off', 'page-on'], {
+      name: 'page',
+      title: 'Server CPU per unary call, with the debug page',
+      sets: 3,
+    }),
+    table({
+      name: 'overview',
+      title: "Time to fetch the debug page's overview, with 20,000 streams open",
+      subject: serverOverview(20_000),
+      variants: ['page-on'],
+      targets: [{ variant: 'page-on', below: 50 }],
+      unit: 'ms',
+      // Someone on call opens a page whose code is still cold.
+      warmUpRounds: 0,
+      sets: 3,
+      rounds: 1,
     }),
   ],
   auth: [

@@ -63,6 +63,13 @@ async function badCalls({ variant: { token, signature }, keys }) {
   return Promise.all([{}, call(wrongKeys), ...spoiled.map((claims) => call(keys, claims))]);
 }
 
+/** The debug page's overview. */
+export async function fetchOverview(server) {
+  const response = await fetch(await server.ask('pageUrl'));
+  assert.equal(response.status, 200);
+  return response.text();
+}
+
 function checkLines(lines, messages, { idIn, spans, noMixin }) {
   assert.deepEqual(
     lines.map((line) => [line.msg, line.requestId, 'trace_id' in line]),
@@ -91,8 +98,10 @@ export async function probe(target, kind) {
 
   // Lines that are dropped leave no trace, so a failure has to show that they were held.
   if (variant.debugLines) {
-    checkLines((await send(target, kind, { request: FAILING_REQUEST })).lines, DEBUG_STEPS, variant);
+    const { lines } = await send(target, kind, { request: FAILING_REQUEST });
+    checkLines(lines, [...DEBUG_STEPS, ...(variant.accessLine ? ['call finished'] : [])], variant);
   }
+  if (variant.page) assert.match(await fetchOverview(target.server), new RegExp(PROBE_ID));
   for (const call of await badCalls(target)) {
     assert.equal((await send(target, kind, call)).code, grpc.status.UNAUTHENTICATED);
   }

@@ -31,12 +31,13 @@ function compared(samples, name, base, comparison) {
   return bySet(samples, name).map((value, set) => comparison.of(value, bases[set]));
 }
 
+/** With nothing to compare `against`, the limit is on the figure itself. */
 function targetRow({ variant, against, atMost, below }, samples, comparison, labelOf) {
-  const sets = compared(samples, variant, against, comparison);
+  const sets = against ? compared(samples, variant, against, comparison) : bySet(samples, variant);
   const isMet = (value) => (below === undefined ? value <= atMost : value < below);
   return [
     labelOf(variant),
-    labelOf(against),
+    against ? labelOf(against) : '',
     below === undefined ? `at most ${atMost}` : `below ${below}`,
     withRange(sets, comparison.digits && comparison.digits + 1),
     `${isMet(median(sets)) ? 'met' : '**missed**'} (met in ${sets.filter(isMet).length} of ${sets.length} sets)`,
@@ -59,7 +60,9 @@ export function report(table, samples) {
     ]),
   );
 
-  const targets = table.targets.filter(({ variant, against }) => variant in samples && against in samples);
+  const targets = table.targets.filter(
+    ({ variant, against = variant }) => variant in samples && against in samples,
+  );
   if (targets.length === 0) return;
   printTable(
     ['Variant', comparison.heading, 'Target', 'Median (range of the sets)', 'Result'],

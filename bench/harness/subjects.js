@@ -2,6 +2,7 @@
  * The ways to put one variant under load. Each starts fresh processes and gives a subject:
  * `{ child, round(), check() }`, where `child` is the measured process and `round()` gives one figure.
  */
+import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { invoke, streamsRequests } from '../../spec/support/echo.js';
 import { startChild } from '../support/child.js';
@@ -11,7 +12,7 @@ import { clients } from '../variants/clients.js';
 import { bearer, generateKeys, keyPair } from '../variants/keys.js';
 import { servers } from '../variants/servers.js';
 import { REQUEST } from '../variants/service.js';
-import { checkAllOk, checkCounts, probe, probeClient } from './checks.js';
+import { checkAllOk, checkCounts, fetchOverview, probe, probeClient } from './checks.js';
 import { h2load } from './h2load.js';
 import { LOAD_CORE, MEASURED_CORE } from './pinning.js';
 import { distOf } from './release.js';
@@ -127,30 +128,54 @@ export function serverNewTokens(calls) {
   };
 }
 
-/** Server heap for each of many open streams that have all echoed one message. */
+/** Gives what `look` gives while many streams are open that have all echoed one message. */
+async function withOpenStreams(port, calls, look) {
+  const client = connect(port);
+  const streams = [];
+  await inLanes(calls, CONCURRENCY, () => {
+    const stream = invoke(client, 'bidi', {
+      requests: [REQUEST],
+      open: true,
+      deadline: Date.now() + 120_000,
+    });
+    streams.push(stream);
+    return once(stream.call, 'data');
+  });
+  const result = await look();
+  await inLanes(calls, CONCURRENCY, (index) => {
+    streams[index].call.end();
+    return streams[index];
+  });
+  client.close();
+  return result;
+}
+
+/** Server heap for each of many open streams. */
 export const serverHeap = (calls) => async (name) => {
   const target = await startServer(name, MEASURED_CORE);
+  const heap = () => target.server.ask('heap');
   return serverSubject(target, { kind: 'bidi', calls, messages: calls }, async () => {
-    const client = connect(target.port);
-    const streams = [];
-    const before = await target.server.ask('heap');
-    await inLanes(calls, CONCURRENCY, () => {
-      const stream = invoke(client, 'bidi', {
-        requests: [REQUEST],
-        open: true,
-        deadline: Date.now() + 120_000,
-      });
-      streams.push(stream);
-      return once(stream.call, 'data');
-    });
-    const open = await target.server.ask('heap');
-    await inLanes(calls, CONCURRENCY, (index) => {
-      streams[index].call.end();
-      return streams[index];
-    });
-    client.close();
-    return (open - before) / calls;
+    const before = await heap();
+    return ((await withOpenStreams(target.port, calls, heap)) - before) / calls;
   });
+};
+
+/** Milliseconds to fetch the debug page's overview of many open streams, which bounds the time to draw it. */
+export const serverOverview = (calls) => async (name) => {
+  const { server, port } = await startServer(name, MEASURED_CORE);
+  let overview;
+  async function time() {
+    const start = performance.now();
+    overview = await fetchOverview(server);
+    return performance.now() - start;
+  }
+  // The first fetch loads this process's HTTP client.
+  await fetchOverview(server);
+  return {
+    child: server,
+    round: () => withOpenStreams(port, calls, time),
+    check: () => assert.ok(overview.includes(calls.toLocaleString('en')), 'the page lacks the open streams'),
+  };
 };
 
 /** Client CPU for each unary call to a bare server. */

@@ -21,6 +21,8 @@ const {
 
 const ID_IN_BOTH = ['headers', 'trailers'];
 
+export let debugPage;
+
 async function instrumentGrpc() {
   const { GrpcInstrumentation } = await import('@opentelemetry/instrumentation-grpc');
   await startTracing({ instrumentations: [new GrpcInstrumentation()] });
@@ -89,6 +91,7 @@ async function signatureCheck(algorithm, keys) {
 
 async function startOurs(variant, keys) {
   const { wrap, accessLine, spans, metrics, token, signature, debugLines, payloads } = variant;
+  if (variant.page) debugPage = await (await importLibrary('debug')).startDebugPage();
   if (spans) await startTracing({ withMetrics: metrics });
   const logger =
     debugLines || payloads
@@ -107,12 +110,13 @@ async function startOurs(variant, keys) {
 const ours = (label, traits) => ({ label: `ours, ${label}`, idIn: ID_IN_BOTH, ...traits, start: startOurs });
 const hand = (label, traits) => ({ label, idIn: ID_IN_BOTH, ...traits, start: startHandWritten });
 
+const LINE_AND_HELD = { accessLine: true, debugLines: 'held' };
 const LINE_AND_SPANS = { accessLine: true, spans: true };
 
 /**
  * `start(variant, keys)` gives the port. The other traits tell it what to set up, and tell the harness what
  * to send (`token`, `signature`) and what it must then find (`idIn`, `accessLine`, `spans`, `metrics`,
- * `debugLines`, `payloads`) or not (`noTrailer`, `noMixin`).
+ * `debugLines`, `payloads`, `page`) or not (`noTrailer`, `noMixin`).
  */
 export const servers = {
   bare: { label: 'bare grpc-js', start: startBare },
@@ -150,6 +154,8 @@ export const servers = {
   'signed-es256': ours('ES256 signature check', { signature: 'ES256' }),
   'debug-written': ours('five debug lines written', { debugLines: 'written' }),
   'debug-held': ours('five debug lines held and dropped', { debugLines: 'held' }),
+  'page-off': ours('access line and five held lines', LINE_AND_HELD),
+  'page-on': ours('access line, five held lines and the debug page', { ...LINE_AND_HELD, page: true }),
   payloads: ours('two payload lines written', { payloads: true }),
   // As `control`, for the tables that compare two builds.
   'ours-again': ours('no SDK, again as a control'),
