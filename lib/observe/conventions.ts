@@ -25,7 +25,7 @@ const CALLER_FAULTS = new Set([
   Code.UNAUTHENTICATED,
 ]);
 
-export function isError({ code, side }: FinishedCall): boolean {
+export function isErrorStatus({ code, side }: FinishedCall): boolean {
   return code !== Code.OK && (side === 'client' || !CALLER_FAULTS.has(code));
 }
 
@@ -47,6 +47,6 @@ export function addServer(attributes: Attributes, server: Address | undefined): 
 export function addEndAttributes(attributes: Attributes, call: FinishedCall): Attributes {
   const name = statusName(call.code);
   attributes['rpc.status_code'] = name;
-  if (isError(call)) attributes['error.type'] = name;
+  if (isErrorStatus(call)) attributes['error.type'] = name;
   return attributes;
 }

@@ -12,7 +12,7 @@ import { parsePeer } from '../rpc/address.js';
 import { realErrorOf } from '../rpc/status-error.js';
 import { fullStack } from '../support/full-stack.js';
 import { attempt } from '../support/warnings.js';
-import { addEndAttributes, addServer, isError, methodName, SCOPE } from './conventions.js';
+import { addEndAttributes, addServer, isErrorStatus, methodName, SCOPE } from './conventions.js';
 import { describeError } from './describe-error.js';
 import type { FinishedCall, Side } from './finished-call.js';
 
@@ -52,7 +52,7 @@ export function endSpan(span: Span, call: FinishedCall): void {
     const exception =
       call.failure &&
       attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'reading an error failed', toException, call.failure.error);
-    if (isError(call))
+    if (isErrorStatus(call))
       span.setStatus({ code: SpanStatusCode.ERROR, message: exception?.message || call.details });
     if (exception !== undefined) span.recordException(exception);
   }

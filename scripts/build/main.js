@@ -53,6 +53,14 @@ function removeOutputOfRemovedSources(lastOutputs) {
   }
 }
 
+/** For the specs of internal modules. package.json's `files` leaves these out. */
+function copyUnbundled() {
+  for (const source of sources.filter((file) => !file.endsWith('/index.ts'))) {
+    const file = source.replace(/^lib\/(.*)\.ts$/, '$1.js');
+    for (const name of [file, `${file}.map`]) write(`dist/${name}`, read(`build/${name}`));
+  }
+}
+
 async function build(lastOutputs) {
   if (Object.entries(lastOutputs).some(isDamaged)) {
     for (const file of filesIn('build')) if (file !== RECORD) rmSync(file);
@@ -67,6 +75,7 @@ async function build(lastOutputs) {
   const { writeCommonJs } = await import('./commonjs.js');
   await writeModules(sources);
   await writeCommonJs();
+  copyUnbundled();
   write(RECORD, JSON.stringify({ inputs, outputs: outputs() }));
 }
 
