@@ -76,8 +76,11 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
    */
   protected makeInner(): void {
     const inner = (this.inner = makeWithCredentials(this.nextInterceptor, this.options));
-    this.link.attach(inner, lastCallOf(inner));
+    const last = lastCallOf(inner);
+    const channelCall = channelCallOf(last);
+    this.link.attach(inner, last);
     this.options[CONTEXT_CALL]?.noteTarget(targetOf(inner));
+    if (channelCall !== undefined) this.options[CONTEXT_CALL]?.noteChannelCall?.(channelCall);
   }
 
   protected get channelCall(): ChannelCall | undefined {

@@ -11,7 +11,7 @@ import { forwardedHeadersOf } from '../context/forwarded-headers.js';
 import { DEFAULT_ID_HEADER, newRequestId, parseRequestId } from '../context/request-id.js';
 import type { Dependent } from '../context/request-state.js';
 import { injectTrace } from '../context/trace-headers.js';
-import { resetUploadOnTimeout } from '../grpc-js/client-chain.js';
+import { beforeTimeout, type ChannelCall } from '../grpc-js/client-chain.js';
 import { addChecked, entriesOf } from '../grpc-js/metadata-map.js';
 import { resetUpload } from '../grpc-js/reset-upload.js';
 import { makeRecord, type CallRecord } from '../observe/call-record.js';
@@ -72,6 +72,14 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
     this.record?.noteServer(target);
   }
 
+  noteChannelCall(call: ChannelCall): void {
+    if (this.inheritedDeadline === undefined) return;
+    // A call whose start some interceptor still holds would never get its status.
+    beforeTimeout(call, (hasStarted) =>
+      hasStarted ? resetUpload(call) : this.endWithRequest(Code.DEADLINE_EXCEEDED, DEADLINE_PASSED),
+    );
+  }
+
   noteError(error: unknown, isLate = false): void {
     if (this.record === undefined) this.settings.observer.writeError(this.method.path, error);
     else this.record.noteError(error, true, isLate);
@@ -91,8 +99,6 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
     if (this.inheritedDeadline !== undefined && this.inheritedDeadline <= Date.now())
       return this.endWithRequest(Code.DEADLINE_EXCEEDED, DEADLINE_PASSED + this.refusalAdvice);
     parent?.addDependent(this);
-    if (this.inheritedDeadline !== undefined && this.method.requestStream)
-      resetUploadOnTimeout(this.channelCall);
     this.startInner(headers);
   }
 

@@ -1,4 +1,5 @@
 import type { InterceptorOptions } from '@grpc/grpc-js';
+import type { ChannelCall } from '../grpc-js/client-chain.js';
 import type { Observer } from '../observe/observer.js';
 import { warn } from '../support/warnings.js';
 
@@ -11,6 +12,8 @@ export interface ContextCall {
   noteError(error: unknown, isLate?: boolean): void;
   /** Takes what `getPeer()` gives for a call that has not started, which is the channel's target. */
   noteTarget(target: string): void;
+  /** Takes the channel's own call, for each attempt. */
+  noteChannelCall?(call: ChannelCall): void;
 }
 
 export const CONTEXT_CALL = Symbol.for('grpc-request-context.client-call.v1');

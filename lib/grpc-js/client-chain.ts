@@ -18,6 +18,8 @@ export interface ChannelCall {
   readonly deadline?: Deadline;
   /** Its deadline or its `parent` has ended it. If it had not started by then, it never gives a status. */
   readonly ended?: boolean;
+  /** `null` until it has started. */
+  readonly listener?: unknown;
   readonly credentials?: CallCredentials;
   readonly channel?: { getConnectivityState?(tryToConnect: boolean): connectivityState };
   setCredentials(credentials: CallCredentials): void;
@@ -65,12 +67,11 @@ export function cancelAgainSoon(call: ChannelCall | undefined, code: Code, detai
   });
 }
 
-/** grpc-js's own timer cancels a call past the interceptors, so this shadows `cancelWithStatus` to see it. */
-export function resetUploadOnTimeout(call: ChannelCall | undefined): void {
-  if (call === undefined) return;
+/** grpc-js's own timer cancels a call past the interceptors, so this shadows `cancelWithStatus` to see it coming. */
+export function beforeTimeout(call: ChannelCall, listener: (hasStarted: boolean) => void): void {
   const cancel = call.cancelWithStatus.bind(call);
   call.cancelWithStatus = (code, details) => {
-    if (code === Code.DEADLINE_EXCEEDED) resetUpload(call);
+    if (code === Code.DEADLINE_EXCEEDED) listener(call.listener !== null);
     cancel(code, details);
   };
 }

@@ -1,5 +1,5 @@
-// grpc-js cancels a call with `http2Stream.close()`, which first ends the requests, so the server takes half an upload
-// for the whole. Destroying the stream only resets it. It is reached through private fields of the channel's call.
+// grpc-js cancels a call with `http2Stream.close()`, which first ends the requests, so no server can tell half an
+// upload from the whole. Destroying the stream only resets it. It is reached through private fields of the call.
 import type { ClientHttp2Stream } from 'node:http2';
 import { addAbortSignal } from 'node:stream';
 

@@ -5,11 +5,10 @@ import { capture, currentScope, type CapturedContext } from '../context/store.js
 import { endWithError, sendPendingStatus, type HandlerStream } from '../grpc-js/handler-stream.js';
 import { isTapped, tapStream, type StreamTap } from '../grpc-js/stream-tap.js';
 import { checkServerVersion } from '../grpc-js/version.js';
-import { deadlineMs } from '../rpc/deadline.js';
-import { isStatusError, StatusError } from '../rpc/status-error.js';
+import { msPastDeadline } from '../rpc/deadline.js';
+import { StatusError } from '../rpc/status-error.js';
 import { guardOf } from '../server/guard-of.js';
 import type { GuardedCall } from '../server/guarded-call.js';
-import { isError } from '../support/is-error.js';
 import { isThenable } from '../support/promises.js';
 import { advise, ADVICE } from './advice.js';
 import { HandlerErrors } from './handler-errors.js';
@@ -29,8 +28,9 @@ export class HandlerRun implements StreamTap {
   private readonly context: CapturedContext;
   /** The error that the call is being ended with. */
   private failure: unknown;
-  /** The response that the handler has returned, as opposed to passing it to the callback. */
+  /** The answer is what the handler returned, so a callback comes too late. */
   private isAnswerReturned = false;
+  private hasListenerFailed = false;
   /** The response stream has been destroyed, and its status has yet to be sent. */
   private owesStatus = false;
 
@@ -64,7 +64,7 @@ export class HandlerRun implements StreamTap {
   private run(handler: Handler, self: object): unknown {
     this.progress.handlerStarted();
     try {
-      if (deadlineMs(this.call.getDeadline?.()) <= Date.now()) {
+      if (msPastDeadline(this.call.getDeadline?.()) !== undefined) {
         this.progress.interrupt();
         throw new StatusError(Code.DEADLINE_EXCEEDED, 'Deadline exceeded before the handler started');
       }
@@ -153,6 +153,7 @@ export class HandlerRun implements StreamTap {
   }
 
   onListenerError(error: unknown): void {
+    this.hasListenerFailed = true;
     this.fail(error);
   }
 
@@ -165,15 +166,16 @@ export class HandlerRun implements StreamTap {
   private dispatch(event: string | symbol, value: unknown, emit: () => void): void {
     if (event === 'error') this.noteEmitted(value);
     else if (event === 'close') this.awaitStatus();
-    emit();
+    // The status may still wait behind a write, and requests that a listener has failed on must not look whole.
+    if (event !== 'end' || !this.hasListenerFailed) emit();
   }
 
   /** `call.emit('error', …)` is how a handler fails a stream. A pipeline's own error was not written for the client. */
   private noteEmitted(error: unknown): void {
     if (error === this.failure || error === this.call.errored) return;
-    if (this.owesStatus && isError(error) && !isStatusError(error)) return;
     this.errors.notePassed(error, this.progress.hasAnswered);
-    this.failure = error;
+    // grpc-js throws on anything else, and that then fails the call.
+    if (typeof error === 'object') this.failure = error;
   }
 
   private fail(error: unknown): void {

@@ -30,7 +30,8 @@ async function drain(server: Server, timeoutMs: number): Promise<boolean> {
   });
   clearTimeout(timer);
   // Node.js destroys a closed session as soon as its last stream is over, though its socket may linger.
-  const busy = sessions.filter((session) => !session.destroyed);
+  // A TLS handshake that was under way may have added a session since.
+  const busy = [...sessions, ...sessionsOf(server)].filter((session) => !session.destroyed);
   server.forceShutdown();
   for (const session of busy) session.destroy(undefined, constants.NGHTTP2_CANCEL);
   // A destroyed stream emits `close` up to a turn later, and grpc-js tells interceptors a tick after that.

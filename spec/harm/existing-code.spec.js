@@ -26,7 +26,7 @@ import {
   recorder,
   start,
 } from '../support/harness.js';
-import { serverInterceptorAt } from '../support/others.js';
+import { clientInterceptorAt, serverInterceptorAt } from '../support/others.js';
 import { startSdk, TRACE_ID, traceparent } from '../support/telemetry.js';
 
 describe('a server interceptor that now comes after ours', () => {
@@ -199,6 +199,18 @@ describe('a deadline that a later interceptor sets', () => {
       expect((await call(kind)).code).to.equal(Code.DEADLINE_EXCEEDED);
     });
   }
+});
+
+describe('a later interceptor that holds the start past the inherited deadline', () => {
+  itForKinds('does not keep the status from the caller', async (kind) => {
+    const backend = await start(echoing(), {
+      client: [clientContextInterceptor(), clientInterceptorAt('start', () => {})],
+    });
+    let child;
+    const front = await start(handlers(({ reply }) => ((child = backend.call(kind)), reply())));
+    await front.call('unary', { deadline: Date.now() + 500 });
+    expect((await child).code).to.equal(Code.DEADLINE_EXCEEDED);
+  });
 });
 
 describe('a client over the channel of one subchannel', () => {

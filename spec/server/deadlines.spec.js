@@ -93,6 +93,15 @@ describe('an answer that is given after the deadline', () => {
   });
 });
 
+describe('a deadline so far ahead that grpc-js misreads it as past', () => {
+  it('neither stops a quick handler nor makes its answer late', async () => {
+    const before = [(_, call) => (clearTimeout(call.deadlineTimer), call)];
+    const { call, accessLine } = await start(wrapService(echoing()), { before });
+    expect((await call('unary', { deadline: Date.now() + 30 * 86_400_000 })).code).to.equal(Code.OK);
+    expect((await accessLine()).grpc.code).to.equal('OK');
+  });
+});
+
 describe('held lines', () => {
   async function messagesOf(kind, work, context) {
     const lines = recorder();

@@ -72,6 +72,22 @@ describe('wrapService', () => {
     expect((await call()).code).to.equal(Code.INTERNAL);
   });
 
+  it('ends a stream whose handler emits an error that grpc-js throws on', async () => {
+    const { call } = await startWrapped(({ fail }) => setImmediate(fail, 'not found'));
+    expect((await call('serverStream')).code).to.equal(Code.INTERNAL);
+  });
+
+  it('gives no end of the requests after a listener has thrown on one', async () => {
+    let hasCommitted = false;
+    const { call, accessLine } = await startWrapped(({ call }) => {
+      call.on('data', (note) => (note.text === 'bad' ? raise(new Error('bug')) : call.write(note)));
+      call.on('end', () => (hasCommitted = true));
+    });
+    expect((await call('bidi', { requests: notes('a', 'bad') })).code).to.equal(Code.INTERNAL);
+    await accessLine();
+    expect(hasCommitted).to.equal(false);
+  });
+
   it('delivers the messages written before a throw', async () => {
     const { call } = await startWrapped(({ call }) => {
       for (const note of notes('a', 'b')) call.write(note);
@@ -231,6 +247,13 @@ describe('wrapService', () => {
       "as INTERNAL when the callback passes on the pipeline's error": [
         ({ call, fail }) => void pipeWithCallback(broken(), call, fail),
         Code.INTERNAL,
+      ],
+      "as an error with a code says, that the handler's catch emits": [
+        ({ call, fail }) =>
+          pipeline(broken(), call).catch(() =>
+            fail(Object.assign(new Error('later'), { code: Code.UNAVAILABLE })),
+          ),
+        Code.UNAVAILABLE,
       ],
       'as INTERNAL when the catch ends the stream': [
         ({ call }) => pipeline(broken(), call).catch(() => call.end()),
