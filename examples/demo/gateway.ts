@@ -35,10 +35,11 @@ export function gatewayServer(ordersAddress: string): http.Server {
     logger.debug('asking the orders service');
     const messages: unknown[] = [];
     const item = { sku: name, quantity: 1, email: 'buyer@shop.example' };
+    const options = { deadline: Date.now() + 60_000 };
     const call =
       req.method === 'POST'
-        ? orders.placeOrder(item, (error, order) => order && messages.push(order))
-        : orders.trackOrder({ id: name }).on('data', (progress) => messages.push(progress));
+        ? orders.placeOrder(item, options, (error, order) => order && messages.push(order))
+        : orders.trackOrder({ id: name }, options).on('data', (progress) => messages.push(progress));
     const { code, metadata } = await waitForStatus(call);
     const trailers = Object.fromEntries(
       Object.entries(metadata.getMap()).filter(([key]) => key.startsWith('x-')),

@@ -17,8 +17,10 @@ import { loggerFor, payloadsTo, withTenant } from './log.js';
 
 const logger = loggerFor('inventory');
 const SEARCH_MS = new Map([
+  ['milk', 5],
   ['tea', 40],
-  ['piano', 30_000],
+  ['cake', 1200],
+  ['piano', 3_600_000],
 ]);
 
 export const searches = new EventEmitter();

@@ -41,9 +41,13 @@ const output = pretty({
   messageFormat: (line) => format(line as unknown as Line),
 });
 
+/** The tenant of the traffic that `--serve` makes. Its lines would bury yours, so only the debug page has them. */
+export const REGULARS = 'regulars';
+const terminal = { write: (line: string) => JSON.parse(line).tenant === REGULARS || output.write(line) };
+
 /** Debug lines are held with their request, and written only if it goes wrong. */
 export const loggerFor = (service: string): Logger =>
-  pino({ level: 'debug', base: { service }, mixin: logBindings }, holdLogs(output));
+  pino({ level: 'debug', base: { service }, mixin: logBindings }, holdLogs(terminal));
 
 /** A hook that makes each message a debug line. */
 export const payloadsTo = (logger: Logger) => logPayloads({ logger, redact: ['email'] });

@@ -2,11 +2,13 @@
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { parseArgs } from 'node:util';
+import { startDebugPage } from 'grpc-request-context/debug';
 import { listen, stop } from '../shop.js';
 import { gatewayServer, type Answer } from './gateway.js';
 import { inventoryServer, searches } from './inventory.js';
 import { ordersServer } from './orders.js';
 import { startDemoTelemetry } from './telemetry.js';
+import { keepOrdering } from './traffic.js';
 import { waterfall } from './waterfall.js';
 
 const { values: flags } = parseArgs({
@@ -46,11 +48,15 @@ async function stopServers() {
 }
 
 if (flags.serve) {
+  const page = await startDebugPage();
+  const stopping = new AbortController();
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stopping.abort());
+  console.log(`The debug page is on ${page.url}, with a slow, a stuck and a failing request to look at.`);
   console.log(`gRPC with reflection on ${ordersAddress}, HTTP on ${url}. Ctrl-C stops. Try:
   grpcurl -plaintext -v -d '{"sku":"tea"}' ${ordersAddress} shop.Orders/PlaceOrder
   curl -i -X POST ${url}/orders/tea
   curl -i -X POST -H 'x-tenant-id: diner' ${url}/orders/coffee`);
-  await Promise.race([once(process, 'SIGINT'), once(process, 'SIGTERM')]);
+  await keepOrdering(url, stopping.signal);
   await stopServers();
 } else {
   console.log('Four overlapping requests through gateway → orders → inventory.');

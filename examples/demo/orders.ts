@@ -28,7 +28,7 @@ function explain(error: grpc.ServiceError): never {
 
 export function ordersServer(inventoryAddress: string): grpc.Server {
   const inventory = connect(Inventory, inventoryAddress, [clientContextInterceptor({ logger })]);
-  let count = 0;
+  const lastNumbers = new Map<string, number>();
 
   const handlers = wrapService<OrdersHandlers>({
     async PlaceOrder({ request }) {
@@ -36,7 +36,10 @@ export function ordersServer(inventoryAddress: string): grpc.Server {
       logger.debug('reserving the item');
       const { warehouse } = await ask(inventory, 'reserve', request).catch(explain);
       setTrailer('x-warehouse', warehouse);
-      return { id: `order-${++count}` };
+      // Each kind of item has its own series.
+      const number = (lastNumbers.get(request.sku) ?? 0) + 1;
+      lastNumbers.set(request.sku, number);
+      return { id: `order-${number}` };
     },
 
     async *TrackOrder() {

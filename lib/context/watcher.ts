@@ -36,7 +36,28 @@ export interface Watcher {
 
 // Installed copies of this package meet here, so that one page shows the requests of all.
 const SEAM = Symbol.for('grpc-request-context.watcher.v1');
-type Seam = { watcher: Watcher | undefined };
+type Seam = { watcher: Watcher | undefined; all?: Watcher[] };
 
 /** Has a watcher only while a debug page is up. */
 export const seam: Seam = ((globalThis as { [SEAM]?: Seam })[SEAM] ??= { watcher: undefined });
+
+/** Gives the function that removes it again. */
+export function addWatcher(watcher: Watcher): () => void {
+  setWatchers([...(seam.all ?? []), watcher]);
+  return () => setWatchers(seam.all?.filter((other) => other !== watcher) ?? []);
+}
+
+function setWatchers(all: Watcher[]): void {
+  seam.all = all;
+  seam.watcher = all.length > 1 ? together(all) : all[0];
+}
+
+function together(watchers: Watcher[]): Watcher {
+  return {
+    start(...work) {
+      const watches = watchers.map((watcher) => watcher.start(...work));
+      return { end: (outcome) => watches.forEach((watch) => watch?.end(outcome)) };
+    },
+    line: (...line) => watchers.forEach((watcher) => watcher.line(...line)),
+  };
+}

@@ -4,6 +4,7 @@ import grpc from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
 import { expect } from 'chai';
 import { ask, connect, Orders } from '../../examples/shop.js';
+import { messagesOf, pageAt } from '../debug/support.js';
 import { afterTest, closedUrl, metadata } from '../support/harness.js';
 import { runProgram, startProgram } from '../support/program.js';
 import { exportTo, receivers, TRACE_ID, traceparent } from '../support/telemetry.js';
@@ -80,6 +81,25 @@ describe('the demo', () => {
     expect(await ask(connectTo(Orders, address), 'placeOrder', { sku: 'tea' })).to.eql({ id: 'order-1' });
     child.kill('SIGINT');
     await exited;
+  });
+
+  it('has a slow, a stuck and a failing request on its debug page with --serve, and not in the terminal', async () => {
+    const { child, exited, lineWith } = startProgram('examples/demo/main.js', {
+      args: ['--serve', '--port', '0'],
+    });
+    const [url] = /http:[^,]+/.exec(await lineWith('debug page'));
+    const isSlow = ({ status, durationMs }) => status === 'OK' && durationMs > 1000;
+    const { open, failures } = await pageAt(url).overviewOnce(({ slowest }) => slowest.rows.some(isSlow));
+    expect(failures.rows.map(({ details }) => details)).to.include('out of stock');
+    const requests = await pageAt(url).requests(open.rows[0].requestId);
+    expect(requests.map(({ waitingFor }) => waitingFor?.name)).to.eql([
+      '/shop.Orders/PlaceOrder',
+      '/shop.Inventory/Reserve',
+      undefined,
+    ]);
+    expect(messagesOf(requests[2]).at(-1)).to.equal('searching the shelves');
+    child.kill('SIGINT');
+    expect((await exited).join('\n')).not.to.include('regulars');
   });
 });
 

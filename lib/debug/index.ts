@@ -1,0 +1,1 @@
+export { startDebugPage, type DebugPage, type DebugPageOptions } from './start-debug-page.js';
