@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { runWithContext } from 'grpc-request-context';
+import { runWithContext } from '../../dist/index.js';
 import { startPage, startStuck, withId } from '../../spec/debug/support.js';
 import { heldLogs } from '../../spec/logs/support.js';
 import { afterTest, never, range } from '../../spec/support/harness.js';

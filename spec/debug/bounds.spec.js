@@ -71,7 +71,7 @@ describe("the debug page's bounds", () => {
   });
 
   it('lists some of thousands of requests under one ID, with each that the overview links to', async () => {
-    const page = await startPage();
+    const page = await startPage({ maxBytes: 32 * MIB });
     for (const n of range(3000)) job('same', [never, fail, ignore][n % 3])?.catch(ignore);
     const { open, failures, slowest } = await page.overview();
     const { rows, more } = (await page.report('same')).requests;
