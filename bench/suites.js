@@ -1,12 +1,12 @@
 import { importTime } from './harness/import-time.js';
 import {
   clientCalls,
+  overviewTime,
   serverCalls,
   serverCallsFrom,
   serverHeap,
   serverMessages,
   serverNewTokens,
-  serverOverview,
 } from './harness/subjects.js';
 import { clients } from './variants/clients.js';
 import { imports } from './variants/imports.js';
@@ -52,8 +52,8 @@ const SERVER_TARGETS = [
   { variant: 'token-rs256', against: 'hand-jwt', atMost: 1 },
   { variant: 'ours-all', against: 'hand-all', atMost: 0.85 },
   { variant: 'signed-hs256', against: 'ours', atMost: 1.4 },
-  { variant: 'page-on', against: 'page-off', atMost: 1.15 },
   { variant: 'debug-held', against: 'debug-written', atMost: 0.8 },
+  { variant: 'page-on', against: 'page-off', atMost: 1.15 },
 ];
 
 /** Gives a function that makes such a table. Neighbours run closest in time, so a target's two stand side by side. */
@@ -94,7 +94,7 @@ const newTokenTable = table({
 
 /** Each of the variants beside its twin on the last release, which it must not be slower than. */
 const againstRelease = (makeTable, names, ...more) =>
-  makeTable([...names.flatMap((name) => [name, `${name}@release`]), ...more], {
+  makeTable([...more, ...names.flatMap((name) => [name, `${name}@release`])], {
     name: 'release',
     targets: names.map((variant) => ({ variant, against: `${variant}@release`, atMost: 1 })),
     sets: 3,
@@ -172,17 +172,17 @@ export const suites = {
   page: [
     unaryTable(['page-off', 'page-on'], {
       name: 'page',
-      title: 'Server CPU per unary call, with the debug page',
-      sets: 3,
+      title: 'Server CPU per unary call, with the debug page off and on',
+      sets: 5,
     }),
     table({
       name: 'overview',
-      title: "Time to fetch the debug page's overview, with 20,000 streams open",
-      subject: serverOverview(20_000),
+      title: "Time to draw the debug page's overview for the first time, with 20,000 streams open",
+      subject: overviewTime(20_000),
       variants: ['page-on'],
       targets: [{ variant: 'page-on', below: 50 }],
       unit: 'ms',
-      // Someone on call opens a page whose code is still cold.
+      // Someone on call meets code that has never run.
       warmUpRounds: 0,
       sets: 3,
       rounds: 1,

@@ -63,13 +63,6 @@ async function badCalls({ variant: { token, signature }, keys }) {
   return Promise.all([{}, call(wrongKeys), ...spoiled.map((claims) => call(keys, claims))]);
 }
 
-/** The debug page's overview. */
-export async function fetchOverview(server) {
-  const response = await fetch(await server.ask('pageUrl'));
-  assert.equal(response.status, 200);
-  return response.text();
-}
-
 function checkLines(lines, messages, { idIn, spans, noMixin }) {
   assert.deepEqual(
     lines.map((line) => [line.msg, line.requestId, 'trace_id' in line]),
@@ -80,6 +73,13 @@ function checkLines(lines, messages, { idIn, spans, noMixin }) {
 function checkAccessLine({ grpc: { durationMs, peer, method, ...rest } }) {
   assert.ok(durationMs > 0 && peer && method);
   assert.deepEqual(rest, { side: 'server', code: 'OK', sent: 1, received: 1 });
+}
+
+/** The page must have the probe's failure, with its held lines and its access line. */
+async function checkPage(server) {
+  const response = await fetch(`${await server.ask('pageUrl')}/requests/${PROBE_ID}?format=json`);
+  const { status, lines } = (await response.json()).requests.rows.at(-1);
+  assert.deepEqual([status, lines.rows.length], ['INTERNAL', DEBUG_STEPS.length + 1]);
 }
 
 /** Looks at a server's answers and lines. */
@@ -98,10 +98,10 @@ export async function probe(target, kind) {
 
   // Lines that are dropped leave no trace, so a failure has to show that they were held.
   if (variant.debugLines) {
-    const { lines } = await send(target, kind, { request: FAILING_REQUEST });
+    const { lines } = await send(target, 'unary', { request: FAILING_REQUEST });
     checkLines(lines, [...DEBUG_STEPS, ...(variant.accessLine ? ['call finished'] : [])], variant);
   }
-  if (variant.page) assert.match(await fetchOverview(target.server), new RegExp(PROBE_ID));
+  if (variant.page) await checkPage(target.server);
   for (const call of await badCalls(target)) {
     assert.equal((await send(target, kind, call)).code, grpc.status.UNAUTHENTICATED);
   }

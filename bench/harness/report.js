@@ -31,7 +31,7 @@ function compared(samples, name, base, comparison) {
   return bySet(samples, name).map((value, set) => comparison.of(value, bases[set]));
 }
 
-/** With nothing to compare `against`, the limit is on the figure itself. */
+/** A target with no `against` is for the figure itself. */
 function targetRow({ variant, against, atMost, below }, samples, comparison, labelOf) {
   const sets = against ? compared(samples, variant, against, comparison) : bySet(samples, variant);
   const isMet = (value) => (below === undefined ? value <= atMost : value < below);
@@ -61,7 +61,7 @@ export function report(table, samples) {
   );
 
   const targets = table.targets.filter(
-    ({ variant, against = variant }) => variant in samples && against in samples,
+    ({ variant, against }) => variant in samples && (against ?? variant) in samples,
   );
   if (targets.length === 0) return;
   printTable(

@@ -12,7 +12,7 @@ import { clients } from '../variants/clients.js';
 import { bearer, generateKeys, keyPair } from '../variants/keys.js';
 import { servers } from '../variants/servers.js';
 import { REQUEST } from '../variants/service.js';
-import { checkAllOk, checkCounts, fetchOverview, probe, probeClient } from './checks.js';
+import { checkAllOk, checkCounts, probe, probeClient } from './checks.js';
 import { h2load } from './h2load.js';
 import { LOAD_CORE, MEASURED_CORE } from './pinning.js';
 import { distOf } from './release.js';
@@ -128,8 +128,8 @@ export function serverNewTokens(calls) {
   };
 }
 
-/** Gives what `look` gives while many streams are open that have all echoed one message. */
-async function withOpenStreams(port, calls, look) {
+/** Gives what `measure` does while many streams are open that have all echoed one message. */
+async function withOpenStreams({ port }, calls, measure) {
   const client = connect(port);
   const streams = [];
   await inLanes(calls, CONCURRENCY, () => {
@@ -141,41 +141,40 @@ async function withOpenStreams(port, calls, look) {
     streams.push(stream);
     return once(stream.call, 'data');
   });
-  const result = await look();
+  const figure = await measure();
   await inLanes(calls, CONCURRENCY, (index) => {
     streams[index].call.end();
     return streams[index];
   });
   client.close();
-  return result;
+  return figure;
 }
 
 /** Server heap for each of many open streams. */
 export const serverHeap = (calls) => async (name) => {
   const target = await startServer(name, MEASURED_CORE);
-  const heap = () => target.server.ask('heap');
   return serverSubject(target, { kind: 'bidi', calls, messages: calls }, async () => {
-    const before = await heap();
-    return ((await withOpenStreams(target.port, calls, heap)) - before) / calls;
+    const before = await target.server.ask('heap');
+    const open = await withOpenStreams(target, calls, () => target.server.ask('heap'));
+    return (open - before) / calls;
   });
 };
 
-/** Milliseconds to fetch the debug page's overview of many open streams, which bounds the time to draw it. */
-export const serverOverview = (calls) => async (name) => {
-  const { server, port } = await startServer(name, MEASURED_CORE);
-  let overview;
-  async function time() {
-    const start = performance.now();
-    overview = await fetchOverview(server);
-    return performance.now() - start;
+/** For how many milliseconds the debug page's overview keeps a server with many open streams busy. */
+export const overviewTime = (calls) => async (name) => {
+  const target = await startServer(name, MEASURED_CORE);
+  const { server } = target;
+  const url = await server.ask('pageUrl');
+  async function draw() {
+    const before = await server.ask('busy');
+    const html = await (await fetch(url)).text();
+    const after = await server.ask('busy');
+    assert.ok(html.includes(`<b>${calls.toLocaleString('en-US')}</b> open`));
+    return after - before;
   }
-  // The first fetch loads this process's HTTP client.
-  await fetchOverview(server);
-  return {
-    child: server,
-    round: () => withOpenStreams(port, calls, time),
-    check: () => assert.ok(overview.includes(calls.toLocaleString('en')), 'the page lacks the open streams'),
-  };
+  return serverSubject(target, { kind: 'bidi', calls, messages: calls }, () =>
+    withOpenStreams(target, calls, draw),
+  );
 };
 
 /** Client CPU for each unary call to a bare server. */

@@ -4,12 +4,14 @@ import { devNull, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pino from 'pino';
 import { collectedHeap } from '../support/heap.js';
+import { importLibrary } from '../support/library.js';
 
 /** What the measured process has done so far. */
 export const counts = { lines: 0, spans: 0, messages: 0 };
 /** The lines since the last `watchLines`. */
 let watched;
 let sdk;
+let page;
 let profiler;
 let file;
 let bytesLogged = 0;
@@ -43,6 +45,10 @@ export async function startTracing(options) {
   sdk = startSdk({ ...options, onSpan: () => counts.spans++ });
 }
 
+export async function startPage() {
+  page = await (await importLibrary('debug')).startDebugPage();
+}
+
 export const meterCommands = {
   /** Microseconds on all threads, the collector's and the crypto pool's included. */
   async cpu() {
@@ -51,6 +57,9 @@ export const meterCommands = {
     const { user, system } = process.cpuUsage();
     return user + system;
   },
+  /** Milliseconds for which the event loop has been at work. */
+  busy: () => performance.eventLoopUtilization().active,
+  pageUrl: () => page.url,
   heap: collectedHeap,
   watchLines: () => void (watched = []),
   watchedLines: () => watched,

@@ -1,13 +1,12 @@
 import { promisify } from 'node:util';
 import grpc from '@grpc/grpc-js';
 import { obey } from '../support/child.js';
-import { debugPage, servers } from '../variants/servers.js';
+import { servers } from '../variants/servers.js';
 import { meterCommands } from './meter.js';
 
 obey({
   ...meterCommands,
   start: ({ variant, keys }) => servers[variant].start(servers[variant], keys),
-  pageUrl: () => debugPage.url,
 
   /** grpc-js's own tally of the statuses it sent, which costs no variant anything extra. */
   async statuses() {

@@ -7,6 +7,7 @@ import { parseArgs } from 'node:util';
 import { startChild } from '../support/child.js';
 import { describeMachine, runCommand, wholeNumber } from '../support/cli.js';
 import { takeCensus } from './census.js';
+import { soakPage } from './page.js';
 import { reportHeap, reportLedgers, reportStatuses } from './report.js';
 
 // Node.js drops a connection after a burst of 1,000 stream resets, so each mixed batch gets new ones.
@@ -16,6 +17,7 @@ const BASELINE_CALLS = 20_000;
 const USAGE = `Usage: npm run soak -- [options]
 
   --calls N        how many mixed calls to make; one open stream then makes half as many (200000)
+  --page-only      make only the calls that check the debug page's memory, of which there are as many
   --seed S         decides what happens to each call (1)
   --snapshots DIR  keep the heap snapshots there, to compare in Chrome DevTools
   --leak N         leak N bytes on each side of each call, to see the soak fail`;
@@ -97,6 +99,7 @@ await runCommand(async () => {
       seed: option('1'),
       leak: option('0'),
       snapshots: option(),
+      'page-only': { type: 'boolean' },
       help: { type: 'boolean' },
     },
   });
@@ -115,13 +118,16 @@ await runCommand(async () => {
       flags: ['--no-flush-bytecode'],
       args: [JSON.stringify(settings)],
     });
-  const hops = { caller: start('caller'), front: start('front'), backend: start('backend') };
+  const names = values['page-only'] ? [] : ['caller', 'front', 'backend'];
+  const hops = Object.fromEntries(names.map((name) => [name, start(name)]));
+  const watched = start('watched');
   try {
-    const failures = await soak(hops, calls, folder);
+    const failures = names.length > 0 ? await soak(hops, calls, folder) : [];
+    failures.push(...(await soakPage(watched, calls, folder)));
     if (failures.length > 0) throw new Error(`The soak failed.\n${failures.join('\n')}`);
     console.log(`The soak passed in ${Math.round(process.uptime())} s.`);
   } finally {
-    await Promise.all(Object.values(hops).map((hop) => hop.stop()));
+    await Promise.all([...Object.values(hops), watched].map((child) => child.stop()));
     if (snapshots === undefined) rmSync(folder, { recursive: true });
   }
 });

@@ -1,10 +1,10 @@
 import { printTable } from '../support/cli.js';
 
 /** Without a leak the data still moves by some KiB: channelz's traces, object shapes, the sizes of tables. */
-const GROWTH_LIMIT_KIB = 64;
+export const GROWTH_LIMIT_KIB = 64;
 
-const number = (value) => value.toLocaleString('en-US');
-const kib = (bytes) => Math.round(bytes / 1024) || 0;
+export const number = (value) => value.toLocaleString('en-US');
+export const kib = (bytes) => Math.round(bytes / 1024) || 0;
 
 function grewMost(before, after) {
   return [...after.kinds]

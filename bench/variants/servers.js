@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import grpc from '@grpc/grpc-js';
 import { Echo } from '../../spec/support/echo.js';
-import { createDebugLogger, createLogger, startTracing } from '../measured/meter.js';
+import { createDebugLogger, createLogger, startPage, startTracing } from '../measured/meter.js';
 import { importLibrary } from '../support/library.js';
 import { listen } from '../support/loopback.js';
 import * as handWritten from './hand-written.js';
@@ -20,8 +20,6 @@ const {
 } = await importLibrary();
 
 const ID_IN_BOTH = ['headers', 'trailers'];
-
-export let debugPage;
 
 async function instrumentGrpc() {
   const { GrpcInstrumentation } = await import('@opentelemetry/instrumentation-grpc');
@@ -91,8 +89,8 @@ async function signatureCheck(algorithm, keys) {
 
 async function startOurs(variant, keys) {
   const { wrap, accessLine, spans, metrics, token, signature, debugLines, payloads } = variant;
-  if (variant.page) debugPage = await (await importLibrary('debug')).startDebugPage();
   if (spans) await startTracing({ withMetrics: metrics });
+  if (variant.page) await startPage();
   const logger =
     debugLines || payloads
       ? createDebugLogger(logBindings, debugLines === 'held' ? holdLogs : undefined)
@@ -110,8 +108,8 @@ async function startOurs(variant, keys) {
 const ours = (label, traits) => ({ label: `ours, ${label}`, idIn: ID_IN_BOTH, ...traits, start: startOurs });
 const hand = (label, traits) => ({ label, idIn: ID_IN_BOTH, ...traits, start: startHandWritten });
 
-const LINE_AND_HELD = { accessLine: true, debugLines: 'held' };
 const LINE_AND_SPANS = { accessLine: true, spans: true };
+const LINE_AND_HELD = { accessLine: true, debugLines: 'held' };
 
 /**
  * `start(variant, keys)` gives the port. The other traits tell it what to set up, and tell the harness what

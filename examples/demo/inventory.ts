@@ -10,6 +10,7 @@ import {
   setTrailer,
   StatusError,
   wrapService,
+  type ReturningHandlers,
 } from 'grpc-request-context';
 import type { InventoryHandlers } from '../generated/shop/Inventory.js';
 import { Inventory } from '../shop.js';
@@ -40,7 +41,7 @@ async function search(sku: string): Promise<string> {
 }
 
 export function inventoryServer(): grpc.Server {
-  const handlers = wrapService<InventoryHandlers>({
+  const handlers = wrapService<ReturningHandlers<InventoryHandlers>>({
     async Reserve({ request }) {
       addLogFields({ sku: request.sku });
       return { warehouse: await search(request.sku) };

@@ -2,8 +2,9 @@
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { parseArgs } from 'node:util';
+import { drainServer } from 'grpc-request-context';
 import { startDebugPage } from 'grpc-request-context/debug';
-import { listen, stop } from '../shop.js';
+import { listen } from '../shop.js';
 import { gatewayServer, type Answer } from './gateway.js';
 import { inventoryServer, searches } from './inventory.js';
 import { ordersServer } from './orders.js';
@@ -43,8 +44,8 @@ async function request(
 
 async function stopServers() {
   gateway.close().closeAllConnections();
-  await stop(orders);
-  await stop(inventory);
+  await drainServer(orders, { timeoutMs: 2000 });
+  await drainServer(inventory, { timeoutMs: 2000 });
 }
 
 if (flags.serve) {

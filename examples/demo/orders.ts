@@ -11,6 +11,7 @@ import {
   setTrailer,
   StatusError,
   wrapService,
+  type ReturningHandlers,
 } from 'grpc-request-context';
 import type { OrdersHandlers } from '../generated/shop/Orders.js';
 import { ask, connect, definition, Inventory, Orders } from '../shop.js';
@@ -30,7 +31,7 @@ export function ordersServer(inventoryAddress: string): grpc.Server {
   const inventory = connect(Inventory, inventoryAddress, [clientContextInterceptor({ logger })]);
   const lastNumbers = new Map<string, number>();
 
-  const handlers = wrapService<OrdersHandlers>({
+  const handlers = wrapService<ReturningHandlers<OrdersHandlers>>({
     async PlaceOrder({ request }) {
       addLogFields({ sku: request.sku });
       logger.debug('reserving the item');

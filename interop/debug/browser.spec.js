@@ -56,7 +56,7 @@ describe('the debug page in Chromium', () => {
   });
 
   it('finds any ID by its link and by the box, from any page', async () => {
-    const ids = ['plain', '..', 'a/../b?c#d%', 'a+b&amp;'];
+    const ids = ['..', 'a/../b?c#d%+&amp;'];
     for (const requestId of ids) runWithContext({ requestId }, never);
     await tab.goto(page.url);
     for (const id of ids) {

@@ -4,26 +4,23 @@ import { RECENT_MS } from './recorder.js';
 import { sum, type List, type MethodRow, type Overview, type RequestRow } from './reports.js';
 
 /** A heading, a class, and what goes in a row's cell. */
-type Column<Row> = [string, 'name' | 'text' | 'number' | 'tight', (row: Row) => Html | string | undefined];
+type Column<Row> = [string, 'name' | 'text' | 'number' | 'picture', (row: Row) => Html | string | undefined];
 
 const NONE = h`<span class="dim">0</span>`;
 
 const METHODS: Column<MethodRow>[] = [
   ['Method', 'name', named],
   ['Open', 'number', ({ open }) => (open > 0 ? h`<b>${count(open)}</b>` : NONE)],
+  ['Oldest open', 'number', ({ oldestOpen: row }) => row && link(row, duration(row.durationMs))],
   ['Finished', 'number', ({ finished }) => (finished > 0 ? count(finished) : NONE)],
   ['Failed', 'number', ({ failed }) => (failed > 0 ? h`<b class="failed">${count(failed)}</b>` : NONE)],
   ['Median', 'number', (method) => percentile(method, 0.5)],
   ['99%', 'number', (method) => percentile(method, 0.99)],
-  ['Latency, 1 ms to 50 s', 'tight', histogram],
+  ['Latency, 1 ms to 50 s', 'picture', histogram],
 ];
 
 const REQUEST: Column<RequestRow>[] = [
-  [
-    'Request',
-    'name',
-    (row) => h`<a class="id" href="${pathOf(row.requestId)}#r${row.serial}">${row.requestId}</a>`,
-  ],
+  ['Request', 'name', (row) => link(row, h`<code>${row.requestId}</code>`)],
   ['Method', 'name', named],
 ];
 
@@ -70,6 +67,10 @@ export function overviewPage(report: Overview): string {
 </section>
 <footer>Keeping ${kibibytes(bytes)} of at most ${kibibytes(maxBytes)} · <a href="?format=json">JSON</a></footer>`;
   return layout('Requests', './', body);
+}
+
+function link({ requestId, serial }: RequestRow, text: Html | string): Html {
+  return h`<a href="${pathOf(requestId)}#r${serial}">${text}</a>`;
 }
 
 const kibibytes = (bytes: number): string => `${count(Math.ceil(bytes / 1024))} KiB`;

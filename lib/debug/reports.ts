@@ -43,7 +43,9 @@ export interface RequestRow extends WorkRow {
 export type CallRow = WorkRow & { offsetMs: number };
 export type LineRow = { offsetMs: number; level: string; held: boolean; text: string };
 export type RequestDetails = RequestRow & { calls: List<CallRow>; lines: List<LineRow> };
-export type MethodRow = Pick<Method, 'kind' | 'name' | 'open' | 'finished' | 'failed' | 'latencies'>;
+export type MethodRow = Pick<Method, 'kind' | 'name' | 'open' | 'finished' | 'failed' | 'latencies'> & {
+  oldestOpen?: RequestRow;
+};
 
 export interface Overview {
   pid: number;
@@ -68,7 +70,7 @@ export interface IdReport {
 
 export function overview(recorder: Recorder): Overview {
   const { open, failed, slow } = choose(recorder, () => true);
-  const methods = recorder.methods.all.toSorted((a, b) => a.name.localeCompare(b.name, 'en'));
+  const methods = recorder.methods.all.toSorted((a, b) => (a.name < b.name ? -1 : 1));
   return {
     pid: process.pid,
     time: new Date().toISOString(),
@@ -76,9 +78,7 @@ export function overview(recorder: Recorder): Overview {
     bytes: recorder.bytes,
     maxBytes: recorder.maxBytes,
     latencyBoundsMs: BOUNDS_MS,
-    methods: methods.map(({ kind, name, open, finished, failed, latencies }) => {
-      return { kind, name, open, finished, failed, latencies };
-    }),
+    methods: methods.map(methodRow),
     open: listOf(open.map(requestRow), sum(methods.map((it) => it.open))),
     failures: listOf(failed.map(requestRow), sum(methods.map((it) => it.failed))),
     slowest: listOf(slow.slice(0, MAX_ROWS.slow).map(requestRow), slow.length),
@@ -146,6 +146,11 @@ function fairly(entries: Entry[], max: number, maxPerMethod = max): Entry[] {
   }
   const chosen = new Set(turns.flat().slice(0, max));
   return entries.filter((entry) => chosen.has(entry));
+}
+
+function methodRow({ kind, name, open, finished, failed, latencies, running }: Method): MethodRow {
+  const oldestOpen = running.oldest && requestRow(running.oldest);
+  return { kind, name, open, finished, failed, latencies, oldestOpen };
 }
 
 function workRow({ name, status, details, failed, peer, startedAt, endedAt }: Work): WorkRow {

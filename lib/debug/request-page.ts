@@ -1,3 +1,4 @@
+import { isRecord } from '../support/options.js';
 import {
   badge,
   count,
@@ -36,11 +37,7 @@ export function requestPage(report: IdReport, root: string): string {
 <p class="dim">${count(rows.length + more)} ${rows.length === 1 ? 'request' : 'requests, oldest first'}${more > 0 && `. ${count(rows.length)} are listed, and there are ${count(more)} more`}</p>
 ${rows.map((request) => card(request, hasSeenLines))}
 <footer>A held line is written to the log only if its request goes wrong · <a href="${path}${path.includes('?') ? '&' : '?'}format=json">JSON</a></footer>`;
-  return layout(
-    requestId,
-    root,
-    h`<h1 class="id">${requestId}</h1>${rows.length > 0 ? found : notFound(report)}`,
-  );
+  return layout(requestId, root, h`<h1>${requestId}</h1>${rows.length > 0 ? found : notFound(report)}`);
 }
 
 function notFound({ kept }: IdReport): Html {
@@ -107,11 +104,18 @@ function readLine({ text }: LineRow): { message: string; fields?: string } {
     if (typeof message !== 'string') return { message: text };
     const fields = Object.entries(line)
       .filter(([name]) => name !== key && !SHOWN_ELSEWHERE.has(name))
-      .map(([name, value]) => `${name}=${JSON.stringify(value)}`);
+      .flatMap(([name, value]) => field(name, value));
     return { message, fields: fields.join(' ') };
   } catch {
     return { message: text };
   }
+}
+
+/** `grpc.code=OK`, for each value within an object. */
+function field(name: string, value: unknown): string[] {
+  const inner = isRecord(value) ? Object.entries(value) : [];
+  if (inner.length > 0) return inner.flatMap(([key, each]) => field(`${name}.${key}`, each));
+  return [`${name}=${typeof value === 'string' && /^[^\s"=]+$/.test(value) ? value : JSON.stringify(value)}`];
 }
 
 /** pino writes a BigInt as a number, which would come out of `JSON.parse` as another. */

@@ -4,7 +4,7 @@ import type { Entry } from './entry.js';
 export class Shelf {
   bytes = 0;
   size = 0;
-  private oldest: Entry | undefined;
+  oldest: Entry | undefined;
   private newest: Entry | undefined;
 
   /** @param total counts this shelf's bytes together with those of others */

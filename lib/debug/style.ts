@@ -27,14 +27,14 @@ nav { display: flex; flex-wrap: wrap; align-items: baseline; gap: 0 26px; margin
 nav a { color: inherit; text-decoration: none; }
 nav a:hover, .home:hover { text-decoration: underline; }
 nav b { font-size: 24px; }
-h1.id { margin: 10px 0 0; font-size: 20px; font-weight: 700; }
+h1 { margin: 10px 0 0; font-size: 20px; font-weight: 700; }
 h2 { margin: 18px 0 6px; font-size: 15px; }
 h3 { margin: 12px 0 4px; font-size: 13px; }
 small { margin-left: 4px; font-size: 13px; font-weight: 400; }
 p { margin: 0 0 10px; }
 p:last-child { margin-bottom: 0; }
 footer { margin: 18px 0; font-size: 13px; }
-code, pre, .id, .line { font: var(--mono); }
+code, pre, h1, .line { font: var(--mono); }
 pre { margin: 4px 0; padding: 8px 10px; border-radius: 6px; background: var(--shade); white-space: pre-wrap; }
 pre.error { margin-top: 10px; border-left: 3px solid var(--failed); }
 .dim, .note, small, th, dt, footer, .kind, .refused { color: var(--dim); }
@@ -42,7 +42,7 @@ pre.error { margin-top: 10px; border-left: 3px solid var(--failed); }
 .ok { color: var(--ok); }
 .failed, [data-level=error], [data-level=fatal] { color: var(--failed); }
 [data-level=warn] { color: var(--warn); }
-.whole, .number, .tight, th { white-space: nowrap; }
+.whole, .number, .picture, th { white-space: nowrap; }
 .number { text-align: right; font-variant-numeric: tabular-nums; }
 .kind { display: inline-block; width: 34px; font-size: 11px; font-weight: 400; }
 .badge { padding: 1px 7px; border: 1px solid; border-radius: 10px; font-size: 11.5px; font-weight: 700; white-space: nowrap; }
@@ -51,14 +51,15 @@ pre.error { margin-top: 10px; border-left: 3px solid var(--failed); }
 .note { padding: 8px 12px; }
 .note b { color: var(--ink); }
 h1 + .note { margin-top: 10px; }
-.scroll { max-height: 460px; overflow-y: auto; }
+.scroll { max-height: 442px; overflow-y: auto; }
+#methods .scroll { max-height: none; }
 .scroll + .note { border-top: 1px solid var(--rule); font-size: 13px; }
 table { width: 100%; border-spacing: 0; }
 th, td { padding: 5px 12px; text-align: left; vertical-align: baseline; }
 th { position: sticky; top: 0; background: var(--box); font-size: 12px; font-weight: 400; }
 td { border-top: 1px solid var(--rule); }
 tbody tr:hover, summary:hover { background: var(--shade); }
-th.number, th.tight { width: 92px; }
+th.number, th.picture { width: 92px; }
 th.text { width: 33%; }
 th.name:first-child:has(+ .name) { width: 300px; }
 .histogram { display: inline-block; vertical-align: bottom; fill: var(--open); }
@@ -79,20 +80,23 @@ dd { margin: 0; }
 .call { display: grid; grid-template-columns: 3fr 4fr 80px 3fr; align-items: center; gap: 2px 12px; padding: 3px 0; }
 .call svg { width: 100%; border-radius: 2px; background: var(--shade); fill: currentColor; }
 .call svg.open { fill-opacity: .3; stroke: currentColor; stroke-dasharray: 4 3; }
-summary { display: grid; grid-template-columns: 96px 88px 1fr; gap: 0 12px; cursor: pointer; }
+summary { display: grid; grid-template-columns: 96px 88px 1fr; gap: 0 12px; padding: 1px 0; cursor: pointer; }
+.line + .line { border-top: 1px solid var(--shade); }
 .level i { color: var(--dim); }
-.said { display: -webkit-box; -webkit-box-orient: vertical; -webkit-line-clamp: 3; overflow: hidden; }
+.said { display: -webkit-box; -webkit-box-orient: vertical; -webkit-line-clamp: 2; overflow: hidden; }
 
 @media (max-width: 900px) {
   form { flex-grow: 1; }
+  .scroll { max-height: none; }
   thead { display: none; }
   table, tbody { display: block; }
   tr { display: flex; flex-wrap: wrap; gap: 1px 14px; padding: 7px 12px; }
   tr + tr { border-top: 1px solid var(--rule); }
   td { padding: 0; border: 0; }
   td:empty { display: none; }
+  td.picture { margin-left: auto; }
   td.name, td.text { width: 100%; }
-  td:not(.name)::before { content: attr(data-label) ' '; color: var(--dim); font-size: 12px; }
+  td:not(.name, .picture)::before { content: attr(data-label) ' '; color: var(--dim); font-size: 12px; }
   .call { grid-template-columns: auto 1fr; }
   .call > :nth-child(-n + 2), .said { grid-column: 1 / -1; }
   summary { grid-template-columns: auto 1fr; padding: 3px 0; }

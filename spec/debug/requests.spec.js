@@ -23,6 +23,7 @@ import {
   start,
   warnings,
 } from '../support/harness.js';
+import { TRACE_ID, traceparent } from '../support/telemetry.js';
 import { idsOf, messagesOf, send, serveInContext, startPage, startStuck, withId } from './support.js';
 
 const job = (requestId, fn = () => {}, name = 'work') => runWithContext({ requestId, name }, fn);
@@ -88,6 +89,12 @@ describe('the debug page', () => {
     await (await start(echoing(), { context: { logger: undefined } })).call('unary', withId('quiet'));
     await page.overviewOnce(({ methods }) => methods[0].finished === 1);
     expect((await page.get('/requests/quiet')).body).to.include('holdLogs(pino.destination())');
+  });
+
+  it('gives the trace ID of a request that has one', async () => {
+    const { call } = await start();
+    await call('unary', { headers: { 'x-request-id': 'traced', traceparent: traceparent() } });
+    expect((await page.get('/requests/traced')).body).to.include(`<dt>Trace</dt><dd>${TRACE_ID}`);
   });
 
   it('leaves out the methods in `ignore`', async () => {
@@ -172,9 +179,10 @@ describe('the debug page', () => {
   it('lists the oldest open requests of each method, so that a crowd hides none', async () => {
     for (const n of range(1000)) job(`stream-${n}`, never, 'watch');
     job('stuck', never, 'pay');
-    const { open } = await page.overview();
+    const { open, methods } = await page.overview();
     expect(idsOf(open)).to.eql([...range(99).map((n) => `stream-${n}`), 'stuck']);
     expect(open.more).to.equal(901);
+    expect(methods.map(({ oldestOpen }) => oldestOpen.requestId)).to.eql(['stuck', 'stream-0']);
     expect((await page.get('/')).body).to.include('100 listed, and 901 more');
   });
 

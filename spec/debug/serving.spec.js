@@ -55,7 +55,7 @@ describe("the debug page's server", () => {
     const page = await startPage();
     const ids = ['.', '..', 'a/../b', '/', 'a?format=json', 'a#b', '100%', '%2e%2e', 'a+b&c=d'];
     for (const requestId of ids) runWithContext({ requestId }, never);
-    const links = [...(await page.get('/')).body.matchAll(/class="id" href="([^"]+)"/g)];
+    const links = [...(await page.get('/')).body.matchAll(/href="([^"]+)"><code>/g)];
     expect(links).to.have.length(ids.length);
     for (const [index, id] of ids.entries()) {
       for (const link of [links[index][1], `requests/?${new URLSearchParams({ id: ` ${id} ` })}`]) {
