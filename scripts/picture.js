@@ -27,8 +27,12 @@ const demo = spawn(process.execPath, ['examples/demo/main.js', '--serve', '--por
 try {
   const url = await pageUrlOf(demo);
   await sleep(TRAFFIC_MS);
-  const tab = await browser.newPage({ viewport: { width: WIDTH, height: 1200 }, deviceScaleFactor: 1.5 });
-  await tab.goto(url);
+  const tab = await browser.newPage({ viewport: { width: WIDTH, height: 1200 } });
+  // At a moment when only the stuck request's three hops are open.
+  for (let tries = 0; tries < 100; tries++) {
+    await tab.goto(url);
+    if ((await tab.locator('#open a').count()) === 3) break;
+  }
   // The name of your machine stays out of the picture.
   await tab
     .locator('header .dim')

@@ -36,15 +36,15 @@ export function requestPage(report: IdReport, root: string): string {
   const found = h`
 <p class="dim">${count(rows.length + more)} ${rows.length === 1 ? 'request' : 'requests, oldest first'}${more > 0 && `. ${count(rows.length)} are listed, and there are ${count(more)} more`}</p>
 ${rows.map((request) => card(request, hasSeenLines))}
-<footer>A held line is written to the log only if its request goes wrong · <a href="${path}${path.includes('?') ? '&' : '?'}format=json">JSON</a></footer>`;
+<footer>A held line is written to the log only if its request goes wrong. Click a line for all of it · <a href="${path}${path.includes('?') ? '&' : '?'}format=json">JSON</a></footer>`;
   return layout(requestId, root, h`<h1>${requestId}</h1>${rows.length > 0 ? found : notFound(report)}`);
 }
 
 function notFound({ kept }: IdReport): Html {
   return h`<div class="box note">
   <p><b>No request with this ID is kept.</b></p>
-  <p>This page keeps ${count(kept.open)} open requests, the last ${count(kept.failed)} failures, and ${count(kept.others)} slow or recent requests.
-  ${kept.openNotKept > 0 && `It has no room for ${count(kept.openNotKept)} more that are open.`}</p>
+  <p>The requests that are kept: ${count(kept.open)} open, ${count(kept.failed)} failed, and ${count(kept.others)} slow or recent.
+  ${kept.openNotKept > 0 && `There is no room for ${count(kept.openNotKept)} more that are open.`}</p>
   <p>Yours may have gone to another process, started before the page did, been listed in <code>ignore</code>, or made way for newer ones.
   A higher <code>maxBytes</code> keeps more.</p>
 </div>`;

@@ -27,14 +27,14 @@ nav { display: flex; flex-wrap: wrap; align-items: baseline; gap: 0 26px; margin
 nav a { color: inherit; text-decoration: none; }
 nav a:hover, .home:hover { text-decoration: underline; }
 nav b { font-size: 24px; }
-h1 { margin: 10px 0 0; font-size: 20px; font-weight: 700; }
+code, pre, h1, .line { font: var(--mono); }
+h1 { margin: 10px 0 0; font-size: min(20px, 4vw); font-weight: 700; }
 h2 { margin: 18px 0 6px; font-size: 15px; }
 h3 { margin: 12px 0 4px; font-size: 13px; }
-small { margin-left: 4px; font-size: 13px; font-weight: 400; }
+small { display: inline-block; margin-left: 4px; font-size: 13px; font-weight: 400; }
 p { margin: 0 0 10px; }
 p:last-child { margin-bottom: 0; }
 footer { margin: 18px 0; font-size: 13px; }
-code, pre, h1, .line { font: var(--mono); }
 pre { margin: 4px 0; padding: 8px 10px; border-radius: 6px; background: var(--shade); white-space: pre-wrap; }
 pre.error { margin-top: 10px; border-left: 3px solid var(--failed); }
 .dim, .note, small, th, dt, footer, .kind, .refused { color: var(--dim); }

@@ -23,7 +23,7 @@ import {
   start,
   warnings,
 } from '../support/harness.js';
-import { TRACE_ID, traceparent } from '../support/telemetry.js';
+import { startSdk, TRACE_ID, traceparent } from '../support/telemetry.js';
 import { idsOf, messagesOf, send, serveInContext, startPage, startStuck, withId } from './support.js';
 
 const job = (requestId, fn = () => {}, name = 'work') => runWithContext({ requestId, name }, fn);
@@ -92,6 +92,7 @@ describe('the debug page', () => {
   });
 
   it('gives the trace ID of a request that has one', async () => {
+    startSdk();
     const { call } = await start();
     await call('unary', { headers: { 'x-request-id': 'traced', traceparent: traceparent() } });
     expect((await page.get('/requests/traced')).body).to.include(`<dt>Trace</dt><dd>${TRACE_ID}`);
