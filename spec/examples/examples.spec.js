@@ -88,10 +88,14 @@ describe('the demo', () => {
       args: ['--serve', '--port', '0'],
     });
     const [url] = /http:[^,]+/.exec(await lineWith('debug page'));
-    const isSlow = ({ status, durationMs }) => status === 'OK' && durationMs > 1000;
-    const { open, failures } = await pageAt(url).overviewOnce(({ slowest }) => slowest.rows.some(isSlow));
+    const isCake = ({ name }) => name === 'POST /orders/cake';
+    const { open, failures, slowest } = await pageAt(url).overviewOnce(
+      (seen) => seen.slowest.rows.some(isCake) && seen.failures.rows.length >= 3,
+    );
+    expect(slowest.rows.find(isCake).durationMs).to.be.above(1000);
     expect(failures.rows.map(({ details }) => details)).to.include('out of stock');
-    const requests = await pageAt(url).requests(open.rows[0].requestId);
+    const stuck = open.rows.find(({ name }) => name === 'POST /orders/piano');
+    const requests = await pageAt(url).requests(stuck.requestId);
     expect(requests.map(({ waitingFor }) => waitingFor?.name)).to.eql([
       '/shop.Orders/PlaceOrder',
       '/shop.Inventory/Reserve',
