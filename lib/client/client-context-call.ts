@@ -157,7 +157,7 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
         method,
         requestId: parent.requestId,
         requestMethod: parent.method,
-        mayAbsorb: !responseStream,
+        hasUnguardedStream: responseStream,
       });
     }
     if (record === undefined) return;

@@ -11,8 +11,8 @@ export interface Origin {
   readonly method: string;
   readonly requestId: string;
   readonly requestMethod: string | undefined;
-  /** A response stream would end as if it were whole, so its echo is fatal until that has been prevented. */
-  mayAbsorb: boolean;
+  /** Its response stream could still end as if it were whole. While that is so, the echo is not absorbed. */
+  hasUnguardedStream: boolean;
 }
 
 /** By the status's Metadata, which grpc-js puts on the caller's error too. */
@@ -37,7 +37,7 @@ export function originOf(value: unknown, depth = 0): Origin | undefined {
 function absorbIfEcho(error: unknown): void {
   const origin = originOf(error);
   // With a capture callback, such as a domain's, Node.js emits nothing, and our listener would take the next error.
-  if (!origin?.mayAbsorb || process.hasUncaughtExceptionCaptureCallback()) return;
+  if (!origin || origin.hasUnguardedStream || process.hasUncaughtExceptionCaptureCallback()) return;
   // The application's listeners would take the echo for a crash, and exit. They are back before any other code runs.
   const theirs = process.rawListeners('uncaughtException') as NodeJS.UncaughtExceptionListener[];
   process.removeAllListeners('uncaughtException').once('uncaughtException', () => {

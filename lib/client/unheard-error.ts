@@ -39,8 +39,8 @@ export function givePropagatedStatus(
 
 /** Runs just before the stream emits its error. */
 function destroyIfUnheard(stream: Readable, origin: Origin): void {
-  if (origin.mayAbsorb) return;
-  origin.mayAbsorb = true;
+  if (!origin.hasUnguardedStream) return;
+  origin.hasUnguardedStream = false;
   if (isHeard(stream)) return;
   stream.once('error', (error) => {
     warnOfEcho(origin, error);

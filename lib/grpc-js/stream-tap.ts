@@ -15,8 +15,6 @@ export interface StreamTap {
 
 type Emit = (event: string | symbol, ...args: unknown[]) => boolean;
 
-const UNPATCHED_EMIT = EventEmitter.prototype.emit;
-
 /** Whether a `wrapService` has the stream already, as when one wrapped service delegates to another. */
 export function isTapped(stream: HandlerStream): boolean {
   return Object.hasOwn(stream, EventEmitter.captureRejectionSymbol);
@@ -25,7 +23,7 @@ export function isTapped(stream: HandlerStream): boolean {
 export function tapStream(stream: HandlerStream, tap: StreamTap): void {
   const { emit, end } = stream as { emit: Emit; end(...args: unknown[]): HandlerStream };
   const onError = (error: unknown): void => tap.onListenerError(error);
-  const isPatched = emit !== UNPATCHED_EMIT;
+  const isPatched = emit !== EventEmitter.prototype.emit;
   // A tracer's patch must see each event, and calls the listeners itself. Node.js then reports their rejections,
   // though a tick later than we would. Run again, the constructor keeps the listeners and only sets this option.
   if (isPatched) Reflect.apply(EventEmitter, stream, [{ captureRejections: true }]);

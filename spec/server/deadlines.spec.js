@@ -14,6 +14,7 @@ import {
   handlers,
   itForKinds,
   raise,
+  range,
   recorder,
   start,
   stopClock,
@@ -23,6 +24,8 @@ import { startSdk } from '../support/telemetry.js';
 const inAMinute = () => ({ deadline: Date.now() + 60_000 });
 /** As after busy code: the deadline has passed, and no timer has had its turn. */
 const overrun = (ms = 200) => stopClock(getContext().deadline + ms);
+const block = () =>
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, getContext().deadline + 50 - Date.now());
 
 describe('an answer that is given after the deadline', () => {
   itForKinds(
@@ -50,8 +53,6 @@ describe('an answer that is given after the deadline', () => {
   );
 
   it('is one that a client sees time out, when the handler really blocks', async () => {
-    const block = () =>
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, getContext().deadline + 50 - Date.now());
     const { call, finished } = await start(echoing(() => getContext().deadline && block()));
     await call();
     expect((await call('unary', { deadline: Date.now() + 300 })).code).to.equal(Code.DEADLINE_EXCEEDED);
@@ -132,6 +133,18 @@ describe('held lines', () => {
 });
 
 describe('a wrapped handler whose deadline has passed', () => {
+  it('never starts when it has waited behind one that blocks', async () => {
+    let started = 0;
+    const { call, finished } = await start(
+      wrapService({ unary: () => (getContext().deadline && (started++, block()), {}) }),
+    );
+    await call();
+    const deadline = Date.now() + 300;
+    await Promise.all(range(3).map(() => call('unary', { deadline })));
+    const codes = (await finished.reach(4)).slice(1).map(({ grpc }) => grpc.code);
+    expect([started, codes]).to.eql([1, Array(3).fill('DEADLINE_EXCEEDED')]);
+  });
+
   itForKinds('never starts', async (kind) => {
     let [hasStarted, signal] = [false];
     const after = [
