@@ -1,12 +1,24 @@
-// A server that ships traces, metrics and log lines over OTLP, and shuts down gracefully on SIGTERM.
+// The service to copy: a client, health checks, error tracking, OTLP export, and a graceful shutdown on SIGTERM.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as grpc from '@grpc/grpc-js';
-import { getContext, logBindings, serverContextInterceptor, wrapService } from 'grpc-request-context';
+import { HealthImplementation } from 'grpc-health-check';
+import {
+  clientContextInterceptor,
+  drainServer,
+  getContext,
+  getRequestId,
+  logBindings,
+  serverContextInterceptor,
+  wrapService,
+  type ReturningHandlers,
+} from 'grpc-request-context';
 import { startTelemetry } from 'grpc-request-context/otel';
 import pino from 'pino';
 import type { OrdersHandlers } from './generated/shop/Orders.js';
-import { listen, Orders } from './shop.js';
+import { ask, connect, Inventory, listen, Orders } from './shop.js';
+
+const { PORT, INVENTORY_ADDRESS = '127.0.0.1:50052', DRAIN_DELAY_MS = 5000 } = process.env;
 
 const telemetry = startTelemetry({ serviceName: 'orders' });
 const transport = pino.transport({
@@ -17,10 +29,12 @@ const transport = pino.transport({
 });
 const logger = pino({ mixin: logBindings }, transport);
 
-const handlers = wrapService<OrdersHandlers>({
-  async PlaceOrder() {
+const inventory = connect(Inventory, INVENTORY_ADDRESS, [clientContextInterceptor({ logger })]);
+
+const handlers = wrapService<ReturningHandlers<OrdersHandlers>>({
+  async PlaceOrder({ request }) {
     logger.info('placing the order');
-    await sleep(300);
+    await ask(inventory, 'reserve', request);
     return { id: 'order-1' };
   },
 
@@ -33,24 +47,33 @@ const handlers = wrapService<OrdersHandlers>({
   },
 });
 
-const shutdown = new AbortController();
+const stopping = new AbortController();
+const health = new HealthImplementation({ '': 'SERVING' });
 const server = new grpc.Server({
-  interceptors: [serverContextInterceptor({ logger, shutdownSignal: shutdown.signal })],
+  interceptors: [
+    serverContextInterceptor({
+      logger,
+      ignore: ['grpc.health.v1.Health/*'],
+      metrics: { grpc: true }, // also the instruments of gRPC in Go and Java
+      onError: (error) => console.error(getRequestId(), error), // your error tracker goes here
+      shutdownSignal: stopping.signal,
+    }),
+  ],
 });
+server.addService(Orders.service, handlers);
+health.addToServer(server);
 
 process.once('SIGTERM', async () => {
-  // 1. Drain the server, so that every call has its access line and its span.
-  const force = setTimeout(() => server.forceShutdown(), 10_000);
-  const drained = new Promise((resolve) => server.tryShutdown(resolve));
-  shutdown.abort(); // streams end as UNAVAILABLE, and unary calls run to their end
-  await drained;
-  clearTimeout(force);
-  await sleep(0); // the last calls end a moment after their connections
+  // 1. Go on serving until load balancers have noticed.
+  health.setStatus('', 'NOT_SERVING');
+  await sleep(Number(DRAIN_DELAY_MS));
 
-  // 2. Flush spans and metrics.
-  logger.info({ flushed: await telemetry.shutdown() }, 'stopped');
+  // 2. End the streams, and let unary calls finish.
+  stopping.abort();
+  const drained = await drainServer(server);
 
-  // 3. Flush the logs.
+  // 3. Flush spans and metrics, and then the logs.
+  logger.info({ drained, flushed: await telemetry.shutdown() }, 'stopped');
   transport.on('error', () => {}).end();
   await Promise.race([once(transport, 'close').catch(() => {}), sleep(2000)]);
 
@@ -58,5 +81,4 @@ process.once('SIGTERM', async () => {
   process.exit(0);
 });
 
-server.addService(Orders.service, handlers);
-logger.info({ address: await listen(server, process.env.PORT) }, 'listening');
+logger.info({ address: await listen(server, PORT) }, 'listening');

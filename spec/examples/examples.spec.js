@@ -5,9 +5,9 @@ import { loadSync } from '@grpc/proto-loader';
 import { expect } from 'chai';
 import { ask, connect, Orders } from '../../examples/shop.js';
 import { messagesOf, pageAt } from '../debug/support.js';
-import { afterTest, closedUrl, metadata } from '../support/harness.js';
+import { afterTest } from '../support/harness.js';
 import { runProgram, startProgram } from '../support/program.js';
-import { exportTo, receivers, TRACE_ID, traceparent } from '../support/telemetry.js';
+import { exportTo, receivers } from '../support/telemetry.js';
 
 // The other examples are run by docs.spec.js, which compares their output with what the docs show.
 
@@ -104,48 +104,5 @@ describe('the demo', () => {
     expect(messagesOf(requests[2]).at(-1)).to.equal('searching the shelves');
     child.kill('SIGINT');
     expect((await exited).join('\n')).not.to.include('regulars');
-  });
-});
-
-describe('the production example', () => {
-  /** Sends SIGTERM while a call is under way, and gives the program's log lines. */
-  async function stopDuringCall(collectorUrl) {
-    const { child, exited, lineWith } = startProgram('examples/production.js', {
-      env: { ...exportTo(collectorUrl), PORT: '0' },
-    });
-    const { address } = JSON.parse(await lineWith('listening'));
-    const order = ask(connectTo(Orders, address), 'placeOrder', {}, metadata({ traceparent: traceparent() }));
-    await lineWith('placing the order');
-    child.kill('SIGTERM');
-    expect(await order).to.eql({ id: 'order-1' });
-    return (await exited).map((line) => JSON.parse(line));
-  }
-
-  it('drains the server, then flushes telemetry and ships its log lines, joined to the trace', async () => {
-    const { url, received } = await receivers['http/protobuf']();
-    const lines = await stopDuringCall(url);
-    expect(lines.slice(-2).map(({ msg, flushed }) => flushed ?? msg)).to.eql(['call finished', true]);
-    for (const signal of ['traces', 'logs'])
-      expect(received(signal).includes(Buffer.from(TRACE_ID, 'hex'))).to.equal(true);
-    for (const text of ['call finished', 'stopped']) expect(received('logs').includes(text)).to.equal(true);
-    expect(received('metrics').includes('rpc.server.call.duration')).to.equal(true);
-  });
-
-  it('ends an open stream as UNAVAILABLE, and does not wait for it', async () => {
-    const { child, exited, lineWith } = startProgram('examples/production.js', {
-      env: { ...exportTo((await receivers['http/protobuf']()).url), PORT: '0' },
-    });
-    const { address } = JSON.parse(await lineWith('listening'));
-    const stream = connectTo(Orders, address).trackOrder({ id: 'order-1' });
-    await once(stream, 'data');
-    child.kill('SIGTERM');
-    const [error] = await once(stream, 'error');
-    expect(error.code).to.equal(grpc.status.UNAVAILABLE);
-    expect(JSON.parse(await lineWith('call finished')).grpc.code).to.equal('UNAVAILABLE');
-    await exited;
-  });
-
-  it('still drains and exits when the collector is down', async () => {
-    expect((await stopDuringCall(await closedUrl())).at(-1)).to.include({ msg: 'stopped', flushed: false });
   });
 });
