@@ -26,7 +26,9 @@ async function build() {
     cpSync(inCheckout(file), path.join(dir, path.basename(file)));
   }
   for (const name of ALSO_TYPESCRIPT) cpSync(path.join(dir, `${name}.js`), path.join(dir, `${name}.copy.ts`));
+  const nest11 = path.join(dir, 'nest-11');
   await Promise.all([
+    installNest11(nest11),
     // The tarball changes with the library, so it stays out of the lock file, which pins everything else.
     pack().then((tarball) => npm(dir, 'install', '--no-save', '--ignore-scripts', tarball)),
     ensureDebianPackages('protobuf-compiler', 'libprotobuf-dev', 'python3-protobuf'),
@@ -34,8 +36,15 @@ async function build() {
 
   // No node_modules is in reach of the bundles, so whatever they left out is missed.
   const bundles = tempDir('bundles');
-  await Promise.all([generate(dir).then(() => tsc(dir)), node(dir, 'bundle.js', bundles)]);
+  await Promise.all([generate(dir).then(() => tsc(dir)), tsc(nest11), node(dir, 'bundle.js', bundles)]);
   return { dir, bundles };
+}
+
+/** A second copy of the apps, which finds NestJS 11 beside it and all else in the folder above. */
+function installNest11(dir) {
+  cpSync(inCheckout('interop/frameworks/apps'), dir, { recursive: true });
+  cpSync(inCheckout('interop/frameworks/nest-11'), dir, { recursive: true });
+  return npm(dir, 'ci', '--ignore-scripts');
 }
 
 /** Makes what an application makes from its .proto files. */

@@ -15,11 +15,15 @@ const NEST_FAILURES = {
   rpcTrailers: { code: Code.ABORTED, details: /^locked$/, trailers: { 'x-owner': ['bob'] } },
   rpcText: { code: Code.UNKNOWN, details: /^only text$/ },
   rpcWrapped: { code: Code.INTERNAL, details: /^Internal error$/ },
-  grpcException: { code: Code.PERMISSION_DENIED, details: /^not yours$/ },
   notFound: { code: Code.NOT_FOUND, details: /^no such page$/ },
   invalid: { code: Code.INVALID_ARGUMENT, details: /^too short,no digit$/ },
   gone: { code: Code.FAILED_PRECONDITION, details: /^Gone$/ },
 };
+
+const VERSIONS = [
+  { version: 12, ownFailures: { grpcException: { code: Code.PERMISSION_DENIED, details: /^not yours$/ } } },
+  { version: 11, folder: 'nest-11' },
+];
 
 function itLogsThroughNest(app) {
   itForKinds("runs guards in the request, and puts the ID on the lines of Nest's loggers", async (kind) => {
@@ -31,38 +35,40 @@ function itLogsThroughNest(app) {
   });
 }
 
-describe('the recipe for a NestJS microservice', () => {
-  const app = useApp('nest/main.js');
-  itServesInContext(app);
-  itUsesTheClientInterceptor(app);
-  itLogsThroughNest(app);
-  itAnswersErrors(app, { more: NEST_FAILURES });
-  itTellsCutUploads(app);
+for (const { version, folder, ownFailures } of VERSIONS) {
+  describe(`the recipe for a NestJS ${version} microservice`, () => {
+    const app = useApp('nest/main.js', { folder });
+    itServesInContext(app);
+    itUsesTheClientInterceptor(app);
+    itLogsThroughNest(app);
+    itAnswersErrors(app, { more: { ...NEST_FAILURES, ...ownFailures } });
+    itTellsCutUploads(app);
 
-  itForKinds("answers a guard's exception with its code", async (kind) => {
-    const result = await app.call(kind, 'one', { headers: { 'x-banned': 'yes' } });
-    expect(result).to.include({ code: Code.PERMISSION_DENIED, details: 'banned' });
-    expect((await app.accessLine()).err).to.include({ type: 'ForbiddenException' });
-  });
-});
-
-describe('the recipe for a hybrid NestJS application', () => {
-  const app = useApp('nest/hybrid.js');
-  itServesHttpInContext(app, { lastMsg: 'request completed' });
-  itLogsThroughNest(app);
-  itAnswersErrors(app);
-
-  it("leaves an HTTP route's exceptions to NestJS", async () => {
-    const response = await app.get('notFound');
-    expect(await response.json()).to.include({ statusCode: 404, message: 'no such page' });
+    itForKinds("answers a guard's exception with its code", async (kind) => {
+      const result = await app.call(kind, 'one', { headers: { 'x-banned': 'yes' } });
+      expect(result).to.include({ code: Code.PERMISSION_DENIED, details: 'banned' });
+      expect((await app.accessLine()).err).to.include({ type: 'ForbiddenException' });
+    });
   });
 
-  it("passes an HTTP request's ID to a gRPC call", async () => {
-    await app.get('unary hi', { headers: app.headers() });
-    expect((await app.downstreamCall()).ids).to.deep.equal([app.id]);
-  });
+  describe(`the recipe for a hybrid NestJS ${version} application`, () => {
+    const app = useApp('nest/hybrid.js', { folder });
+    itServesHttpInContext(app, { lastMsg: 'request completed' });
+    itLogsThroughNest(app);
+    itAnswersErrors(app);
 
-  it('runs lifecycle hooks once', () => {
-    expect(app.allLines().filter(({ msg }) => msg === 'module init')).to.have.length(1);
+    it("leaves an HTTP route's exceptions to NestJS", async () => {
+      const response = await app.get('notFound');
+      expect(await response.json()).to.include({ statusCode: 404, message: 'no such page' });
+    });
+
+    it("passes an HTTP request's ID to a gRPC call", async () => {
+      await app.get('unary hi', { headers: app.headers() });
+      expect((await app.downstreamCall()).ids).to.deep.equal([app.id]);
+    });
+
+    it('runs lifecycle hooks once', () => {
+      expect(app.allLines().filter(({ msg }) => msg === 'module init')).to.have.length(1);
+    });
   });
-});
+}

@@ -52,9 +52,9 @@ async function startDownstream(calls) {
 /**
  * Runs an app for the enclosing `describe`. Each test gets an ID of its own, by which its lines are found.
  * @param entry a compiled file of apps/, or with `isBundle` the name of a bundle
- * @param options `isHttp2` for an app that serves gRPC on its HTTP port
+ * @param options `isHttp2` for an app that serves gRPC on its HTTP port, and `folder` for another copy of the apps
  */
-export function useApp(entry, { isBundle, isHttp2, env } = {}) {
+export function useApp(entry, { isBundle, isHttp2, folder = '', env } = {}) {
   let program, downstream, client;
   const downstreamCalls = recorder();
   // winston calls it `message`.
@@ -97,7 +97,7 @@ export function useApp(entry, { isBundle, isHttp2, env } = {}) {
       ? [path.join(bundles, entry), settings]
       : ['compiled/launch.js', settings, `./${entry}`];
     program = startProgram(process.execPath, args, {
-      cwd: isBundle ? bundles : dir,
+      cwd: isBundle ? bundles : path.join(dir, folder),
       env: { no_grpc_proxy: '127.0.0.1', LOG_LEVEL: 'debug', ...env },
     });
     await program.line(({ msg }) => msg === 'ready');

@@ -12,13 +12,8 @@ import {
   UseGuards,
   type ExecutionContext,
 } from '@nestjs/common';
-import {
-  GrpcMethod,
-  GrpcPermissionDeniedException,
-  GrpcStreamMethod,
-  RpcException,
-  type ClientGrpc,
-} from '@nestjs/microservices';
+import { GrpcMethod, GrpcStreamMethod, RpcException, type ClientGrpc } from '@nestjs/microservices';
+import * as microservices from '@nestjs/microservices';
 import { PinoLogger } from 'nestjs-pino';
 import { concatMap, finalize, lastValueFrom, of, tap, type Observable } from 'rxjs';
 import { answer } from '../common.js';
@@ -61,7 +56,7 @@ const failures = {
     throw new RpcException(new Error('a private detail'));
   },
   grpcException() {
-    throw new GrpcPermissionDeniedException('not yours');
+    throw new (Object(microservices).GrpcPermissionDeniedException)('not yours');
   },
   notFound() {
     throw new NotFoundException('no such page');

@@ -1,6 +1,6 @@
 import { status, type Metadata } from '@grpc/grpc-js';
 import { Catch, HttpException, type RpcExceptionFilter } from '@nestjs/common';
-import { GrpcException, RpcException } from '@nestjs/microservices';
+import * as microservices from '@nestjs/microservices';
 import { recordError, StatusError } from 'grpc-request-context';
 import { throwError } from 'rxjs';
 
@@ -28,6 +28,10 @@ const CODES: Record<number, status> = {
   503: status.UNAVAILABLE,
   504: status.DEADLINE_EXCEEDED,
 };
+
+// NestJS 11 has no GrpcException.
+const { RpcException } = microservices;
+const GrpcException: typeof RpcException = Object(microservices).GrpcException ?? RpcException;
 
 type Body = { code?: status; message?: unknown; details?: unknown; metadata?: Metadata };
 

@@ -1,4 +1,5 @@
 import { NestFactory } from '@nestjs/core';
+import type { NestMicroservice } from '@nestjs/microservices';
 import { httpContextMiddleware } from 'grpc-request-context';
 import { Logger } from 'nestjs-pino';
 import { host, port } from '../config.js';
@@ -13,6 +14,7 @@ app.use(httpContextMiddleware());
 // Without deferInitialization, NestJS binds the handlers before the filter is added.
 const grpc = app.connectMicroservice(grpcOptions, { deferInitialization: true });
 grpc.useGlobalFilters(new GrpcErrorFilter());
+(grpc as NestMicroservice).setIsInitHookCalled(true); // or NestJS 11 runs lifecycle hooks twice
 
 await app.startAllMicroservices();
 await app.listen(port, host);
