@@ -1,4 +1,4 @@
-// pino options for Datadog.
+// pino options for Datadog. If dd-trace is your OpenTelemetry provider, set its `logInjection: false`, or lines get `dd` twice.
 import { logBindings } from 'grpc-request-context';
 import pino from 'pino';
 
