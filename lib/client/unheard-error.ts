@@ -5,6 +5,9 @@ import type { InterceptingListener, StatusObject } from '@grpc/grpc-js';
 import { tapNextListener, withCallerStream } from '../grpc-js/caller-stream.js';
 import { originOf, warnOfEcho, type Origin } from './propagated-status.js';
 
+/** The calls that have been given to `waitForStatus`, which tells the application of their failure. */
+export const awaitedCalls = new WeakSet<object>();
+
 /** Whether the application listens for the stream's error. A `pipe` into the stream listens only to unpipe. */
 export function isHeard(stream: Readable): boolean {
   const listeners = stream.listeners('error').filter((listener) => listener !== keepError);
@@ -43,7 +46,7 @@ function destroyIfUnheard(stream: Readable, origin: Origin): void {
   origin.hasUnguardedStream = false;
   if (isHeard(stream)) return;
   stream.once('error', (error) => {
-    warnOfEcho(origin, error);
+    if (!awaitedCalls.has(stream)) warnOfEcho(origin, error);
     destroyQuietly(stream, error);
   });
 }

@@ -6,14 +6,12 @@ import { checkArgument, hasMethods, optional } from '../support/options.js';
 import { statusName } from '../rpc/status.js';
 import { warnOnce } from '../support/warnings.js';
 import type { BoundClientCall } from './bound-call.js';
-import { destroyQuietly, isHeard, keepError } from './unheard-error.js';
+import { awaitedCalls, destroyQuietly, isHeard, keepError } from './unheard-error.js';
 
 interface Watch {
   /** `undefined` if the call ended without any. */
   readonly headers: Promise<Metadata | undefined>;
   readonly status: Promise<StatusObject>;
-  /** Someone will learn of a failure from `status`. */
-  isStatusAwaited: boolean;
 }
 
 const watches = new WeakMap<object, Watch>();
@@ -35,9 +33,9 @@ export function waitForHeaders(call: ClientUnaryCall): Promise<Metadata> {
  * A response stream must be read for it to come.
  */
 export function waitForStatus(call: ClientUnaryCall): Promise<StatusObject> {
-  const watched = watch('waitForStatus', call);
-  watched.isStatusAwaited = true;
-  return watched.status;
+  const { status } = watch('waitForStatus', call);
+  awaitedCalls.add(call);
+  return status;
 }
 
 function noHeaders(status: StatusObject): Metadata {
@@ -61,20 +59,20 @@ function watch(owner: string, call: ClientUnaryCall): Watch {
     next<Metadata>(call, 'metadata', seen?.responseHeaders),
     status.then(() => undefined),
   ]);
-  const watched = { headers, status, isStatusAwaited: false };
-  if (call instanceof Readable) keepFailure(call, watched, seen?.responseHeaders !== undefined);
+  const watched = { headers, status };
+  if (call instanceof Readable) keepFailure(call, seen?.responseHeaders !== undefined);
   watches.set(call, watched);
   return watched;
 }
 
 /** The reader of a stream adds its `error` listener only after the wait, which the error may beat. */
-function keepFailure(stream: Readable, watched: Watch, hasHeaders: boolean): void {
+function keepFailure(stream: Readable, hasHeaders: boolean): void {
   stream.on('error', keepError).once('metadata', () => (hasHeaders = true));
   stream.once('status', (status: StatusObject) => {
     // Once the headers have come, `waitForHeaders` tells nobody of a failure, so a reader must not get an `end`.
     if (status.code === Code.OK || !hasHeaders) return;
     const destroyIfUnheard = (): void => {
-      if (watched.isStatusAwaited || stream.destroyed || isHeard(stream)) return;
+      if (awaitedCalls.has(stream) || stream.destroyed || isHeard(stream)) return;
       const message = 'a stream failed after waitForHeaders, and its reader has no "error" listener; add one';
       warnOnce('GRPC_CONTEXT_UNHANDLED_STATUS', message, toError(status));
       destroyQuietly(stream, toError(status));

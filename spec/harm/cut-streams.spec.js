@@ -123,6 +123,19 @@ describe('a stream that is cut short with its request, and has no error listener
     });
   }
 
+  it('never ends, but gets no warning, when its status is awaited', async () => {
+    let status;
+    const setup = await fillCache(
+      'serverStream',
+      lists.alone,
+      (_, stream) => (status = waitForStatus(stream)),
+    );
+    expect([(await cancelOne(setup)).cache.writableEnded, (await status).code]).to.eql([
+      false,
+      Code.CANCELLED,
+    ]);
+  });
+
   it('leaves Readable.prototype.push as it was', async () => {
     const { push } = Readable.prototype;
     await cancelOne(await fillCache('serverStream', lists['behind a hook that waits']));
