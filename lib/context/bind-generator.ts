@@ -5,23 +5,29 @@ import { capture } from './store.js';
 type AnyGenerator = Generator<unknown> | AsyncGenerator<unknown>;
 type Step = IteratorResult<unknown>;
 
-/** Hears that a generator has finished, been left early, or thrown. It may hear more than once. */
+/** Called when a generator finishes, is left early, or throws. It may be called more than once. */
 type OnEnd = (failure?: { readonly error: unknown }) => void;
 
 const METHODS = ['next', 'return', 'throw'] as const;
 const PLAIN_CLASS = /^(?:Object|(?:Async)?(?:Iterator|Generator))$/;
 
-/** By shape, since compilers make their own. An array's iterator has no `throw`, and runs nobody's code. */
+/**
+ * Tests by shape, since transpilers make their own generators. An array's iterator has no `throw`, so is left
+ * out.
+ */
 export function isGeneratorObject(value: unknown): value is AnyGenerator {
   if (typeof value !== 'object' || value === null) return false;
   if (!(Symbol.asyncIterator in value || Symbol.iterator in value) || !hasMethods(value, ...METHODS))
     return false;
-  // An instance of a class, such as a cursor, may have private fields, which a stand-in would not reach.
+  // A class instance, such as a cursor, may have private fields, which `bindGenerator`'s wrapper would lack.
   const { constructor } = value;
   return typeof constructor !== 'function' || PLAIN_CLASS.test(constructor.name);
 }
 
-/** A generator's body runs in the context of whoever reads it. This gives one that runs in the current context. */
+/**
+ * A generator's body runs in the context of whoever calls `next`. This wraps it to run in the current
+ * context.
+ */
 export function bindGenerator<T extends AnyGenerator>(generator: T, onEnd?: OnEnd): T {
   const context = capture();
   const pass = (step: Step): Step => (step.done && onEnd?.(), step);

@@ -9,8 +9,8 @@ interface ContextManager {
 }
 
 /**
- * Makes a trace context active for the rest of this tick, as `enterWith` does for a store. The API has no call for
- * that in 1.9, so this asks the registered context manager, or before `attach` came, the SDK's own store.
+ * Makes a trace context active for the rest of this tick, like `enterWith`. OpenTelemetry's API 1.9 cannot,
+ * so this uses the context manager's `attach`, or in SDKs without `attach` its private AsyncLocalStorage.
  */
 export function enterTrace(trace: Context): void {
   const manager = (globalThis as { [API]?: { context?: ContextManager } })[API]?.context;

@@ -4,13 +4,16 @@ import { nameProblem, TRACE_HEADERS, TRANSPORT_HEADERS } from './header-names.js
 import { valuesProblem, wireSize, type HeaderMap, type Values } from './header-values.js';
 import type { RequestState } from './request-state.js';
 
-/** The key of a request's value. The map is never changed, so that `runDetached` can share it. */
+/**
+ * The key of the forwarded headers in `request.values`. The map is copied on write, so `runDetached` can
+ * share it.
+ */
 const FORWARDED = Symbol.for('grpc-request-context.forwarded-headers.v1');
 
 const MAX_BYTES = 4096;
 const MAX_ENTRIES = 32;
 
-/** These go on only when named in full. */
+/** Headers that a wildcard never matches. They are forwarded only when listed by their full name. */
 const NEVER_MATCHED = new Set([
   'authorization',
   'proxy-authorization',
@@ -49,7 +52,10 @@ function fits(headers: HeaderMap): boolean {
   return bytes <= MAX_BYTES && count <= MAX_ENTRIES;
 }
 
-/** Adds, replaces or removes one that has been checked. */
+/**
+ * Adds, replaces or (given no values) removes a forwarded header. The caller has validated the key and
+ * values.
+ */
 export function setForwarded(request: RequestState, key: string, values: Values): void {
   const headers = new Map(forwardedHeadersOf(request));
   if (values.length === 0) headers.delete(key);
@@ -86,7 +92,7 @@ export class ForwardList {
       if (!values?.length || name === request.requestIdHeader || valuesProblem(name, values)) return;
       if (!fits(taken.set(name, values.slice()))) taken.delete(name);
     };
-    // Full names first, so that a caller cannot crowd them out with what a pattern matches.
+    // Full names first, so that headers which match a wildcard cannot use up the size limit before them.
     for (const name of this.names) add(name, incoming.get(name));
     if (this.prefixes.length > 0)
       incoming.forEach((values, name) => !this.names.has(name) && this.matches(name) && add(name, values));

@@ -13,10 +13,12 @@ const CONNECTION_HEADERS = new Set([
 /** grpc-js overwrites or removes these on the way. */
 export const TRANSPORT_HEADERS: ReadonlySet<string> = new Set(['accept-encoding', 'host', 'user-agent']);
 
-/** W3C's, which callers send whether or not a propagator is registered here. */
+/** The W3C trace headers, which callers send whether or not this process has a propagator registered. */
 export const TRACE_HEADERS: readonly string[] = ['traceparent', 'tracestate', 'baggage'];
 
-/** Those of Zipkin, AWS, Google Cloud, Jaeger, Sentry and OpenCensus, which a later hop's tracer may read. */
+/**
+ * The trace headers of Zipkin, AWS, Google Cloud, Jaeger, Sentry and OpenCensus, which a later hop may read.
+ */
 const OTHER_TRACE_HEADERS = new Set([
   'b3',
   'x-amzn-trace-id',
@@ -28,7 +30,7 @@ const OTHER_TRACE_HEADERS = new Set([
   'grpc-trace-bin',
   'grpc-tags-bin',
 ]);
-/** Zipkin's, Datadog's, Jaeger's baggage, and OpenTracing's. */
+/** The header prefixes of Zipkin, Datadog, Jaeger's baggage and OpenTracing. */
 const TRACE_PREFIX = /^(?:x-b3|x-datadog|uberctx|ot-tracer|ot-baggage)-/;
 
 /** Whether a header of this lower-case name carries a trace or baggage, in any of the common formats. */
@@ -36,7 +38,9 @@ export function isTraceHeader(name: string): boolean {
   return TRACE_HEADERS.includes(name) || OTHER_TRACE_HEADERS.has(name) || TRACE_PREFIX.test(name);
 }
 
-/** Why no hop can carry a header of this lower-case name, if none can. Node.js throws on most of them. */
+/**
+ * Why this lower-case header name is illegal on the wire, or `undefined`. Node.js throws on most such names.
+ */
 export function illegalNameProblem(name: string): string | undefined {
   // grpc-js gathers headers in a plain object, where "__proto__" vanishes.
   if (!LEGAL_NAME.test(name) || name === '__proto__') {
@@ -47,7 +51,7 @@ export function illegalNameProblem(name: string): string | undefined {
     : undefined;
 }
 
-/** A program uses a few names again and again, and a look-up costs less than the checks. */
+/** Caches the names that have passed `nameProblem`, since a look-up costs less than the checks. */
 const usable = new Set<string>();
 const MAX_USABLE = 256;
 const MAX_USABLE_LENGTH = 64;

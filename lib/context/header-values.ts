@@ -22,7 +22,7 @@ export const APPLICATION_TRAILERS: ReadonlySet<string> = new Set([STATUS_DETAILS
 const TEXT_VALUE = /^(?! )[ -~]*(?<! )$/;
 
 export function isSingleValue(key: string): boolean {
-  // Readers of these two take the whole header as one value, too.
+  // Clients also read each of the `APPLICATION_TRAILERS` as one value.
   return SINGLE_VALUE.has(key) || APPLICATION_TRAILERS.has(key);
 }
 

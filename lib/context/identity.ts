@@ -1,2 +1,2 @@
-/** The key of a request's value that `getIdentity()` reads. */
+/** The key in `request.values` of the identity that `getIdentity()` returns. */
 export const IDENTITY = Symbol.for('grpc-request-context.identity');

@@ -10,7 +10,7 @@ import type { RequestState } from './request-state.js';
 
 const MAX_LOGGED_LENGTH = 256;
 
-/** Which incoming headers follow a request. Listing a header trusts it, whatever `trustIncoming` is. */
+/** Incoming headers to forward or to log. A listed header is trusted even with `trustIncoming: false`. */
 export interface TravellingHeaderOptions {
   /** Headers to send on with the request's calls, such as `['x-tenant-id', 'x-b3-*']`. Default: none. */
   forwardHeaders?: readonly string[];
@@ -69,13 +69,16 @@ export class IncomingHeaders {
       const text = values.map(toText).join(', ').slice(0, MAX_LOGGED_LENGTH).toWellFormed();
       putFields(request, { [field]: text });
       attributes ??= {};
-      // The conventions have deprecated the second name, which dashboards may still use.
+      // OpenTelemetry has deprecated `rpc.request.metadata.*`, but dashboards may still use it.
       attributes[`rpc.request.header.${name}`] = attributes[`rpc.request.metadata.${name}`] = [text];
     }
     return attributes;
   }
 
-  /** Which of a request's headers to remove, so that a handler which passes all on passes on nothing untrusted. */
+  /**
+   * The trace and ID headers to remove from an untrusted request, in case its handler forwards all its
+   * headers.
+   */
   untrustedNames(present: Iterable<string>): string[] {
     const named = [...propagation.fields(), ...this.ids.headers].map((name) => name.toLowerCase());
     return [...present].filter(

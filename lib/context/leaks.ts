@@ -4,17 +4,17 @@ import { currentRequest, runInScope } from './store.js';
 const STACK_FRAMES = 30;
 
 /**
- * Notices a callback that has crossed from one request to another: a single response that is given in the
- * context of a request which has ended. An open request may well answer another, as in a long poll.
+ * Detects a context leak: a unary or HTTP response that is sent in the context of another request, which has
+ * ended. A request that is still open may rightly answer another, as in a long poll.
  */
 export class LeakDetector {
-  /** At most the server's methods. */
+  /** The methods reported so far, so it is bounded by the number of the server's methods. */
   private readonly reported = new Set<string>();
 
-  /** Runs where the response to `request` is given. */
+  /** Must be called synchronously from the code that sends the response to `request`. */
   check(request: RequestState, method: string): void {
     const other = currentRequest();
-    // What `runDetached` starts has the same ID, and ends on its own.
+    // Work under `runDetached` is a separate request with the same ID, and is no leak.
     if (!other?.ended || other.requestId === request.requestId || this.reported.has(method)) return;
     this.reported.add(method);
     const message =
@@ -26,7 +26,7 @@ export class LeakDetector {
   }
 }
 
-/** The default of ten frames may all be those of interceptors. */
+/** V8's default of ten frames may show only interceptors, and not the application's code. */
 function errorWithLongStack(message: string): Error {
   const { stackTraceLimit } = Error;
   Reflect.set(Error, 'stackTraceLimit', Math.max(stackTraceLimit, STACK_FRAMES));

@@ -34,7 +34,7 @@ export function logBindings(): LogFields {
 export function addSpanIds(bindings: LogFields, span: Span | undefined): void {
   if (span === undefined) return;
   const ids = span.spanContext();
-  // One that records is the SDK's own, and needs no check of each character.
+  // A recording span comes from the SDK and has valid IDs, so it skips the costly check.
   if (!span.isRecording() && !isSpanContextValid(ids)) return;
   bindings.trace_id = ids.traceId;
   bindings.span_id = ids.spanId;
@@ -79,7 +79,7 @@ function merge(base: LogFields | undefined, fields: object): LogFields {
         `the log field ${quote(name)} is reserved and was left out; use another name`,
       );
     } else {
-      // Kept, since a logger with `base: null` has neither.
+      // These two are allowed, with a warning, since a pino logger with `base: null` writes neither.
       if (name === 'pid' || name === 'hostname')
         warnOnce(
           'GRPC_CONTEXT_LOG_FIELD_NAME',

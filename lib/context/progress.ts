@@ -15,7 +15,9 @@ export type CallState = 'open' | 'answered' | 'interrupted' | 'cancelled';
  */
 type HandlerState = 'unwrapped' | 'running' | 'waiting' | 'finishing' | 'done';
 
-/** For how long after a cancel a handler may be taken to be at work. Some never answer, and never settle. */
+/**
+ * How long after a cancel new child calls are refused at most. Some handlers never answer and never settle.
+ */
 const MAX_REFUSAL_MS = 1000;
 
 /**
@@ -41,8 +43,9 @@ export class Progress {
   }
 
   /**
-   * Whether new calls still take the request's deadline and cancellation. After a cancel that lasts only while
-   * the handler is at work, since a pool or a poller that it opened keeps its context for good.
+   * Whether new child calls inherit the request's deadline and cancellation. After a cancel, that holds only
+   * while the handler is at work: a pool or poller that it opened keeps its context, and must not be refused
+   * for ever.
    */
   get propagates(): boolean {
     if (this.call !== 'cancelled') return this.call !== 'answered' && !this.hasAnswered;
@@ -57,7 +60,7 @@ export class Progress {
     if (this.call === 'open') this.call = 'interrupted';
   }
 
-  /** Says whether this has cancelled the call, which it cannot once the call is answered. */
+  /** Returns `false`, and does nothing, if the call is already answered or cancelled. */
   cancel(): boolean {
     if (this.call === 'answered' || this.call === 'cancelled') return false;
     this.call = 'cancelled';
@@ -78,7 +81,11 @@ export class Progress {
     this.handler = isOver || this.hasAnswered ? 'done' : 'waiting';
   }
 
-  /** A unary response or a status has passed an interceptor. That of an interruption is not the handler's. */
+  /**
+   * A unary response or a status has reached one of our interceptors. Without `wrapService`, that is the only
+   * sign that the handler is done. The status of an interrupted call is not the handler's, and does not
+   * count.
+   */
   answerPassed(): void {
     if (this.handler === 'unwrapped' && this.call !== 'interrupted') this.handler = 'done';
   }

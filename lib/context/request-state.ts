@@ -22,7 +22,10 @@ export interface RequestContext {
   readonly peerCertificate?: PeerCertificate | undefined;
 }
 
-/** Where a transport takes checked headers and trailers. The first three methods say whether they were in time. */
+/**
+ * Takes validated headers and trailers for one transport. The first three methods return `false` if it is too
+ * late.
+ */
 export interface ResponseWriter {
   /** @param isList the values were given as an array */
   setHeader(key: string, values: readonly (string | Buffer)[], isList?: boolean): boolean;
@@ -53,11 +56,11 @@ export interface RequestInit {
 }
 
 /**
- * One request. Any timer, socket or promise made during it keeps this object alive, so it lets go of the
- * call at the end. What most requests never use is made on first use.
+ * The state of one request. Any timer, socket or promise made during it keeps this object alive, so `end`
+ * drops its reference to the call. Members that most requests never use are made lazily.
  */
 export class RequestState {
-  /** Makes the request its own outermost scope. */
+  /** Makes the request a `Scope`, so that the store can hold it with no wrapper. */
   readonly request: RequestState = this;
   readonly requestId: string;
   readonly requestIdHeader: string;
@@ -133,7 +136,7 @@ export class RequestState {
     return this.progress.state;
   }
 
-  /** Whether the request is past passing on its deadline and cancellation. */
+  /** Whether new child calls no longer inherit the request's deadline and cancellation. */
   get isAnswered(): boolean {
     return !this.progress.propagates;
   }

@@ -7,13 +7,13 @@ import type { LogFields, RequestState } from './request-state.js';
 export interface Scope {
   readonly request: RequestState | undefined;
   readonly branchFields?: LogFields;
-  /** Names the shared work that this scope was opened for by `runOutsideRequests`. */
+  /** Set by `runOutsideRequests`, so that shared work such as a token refresh can recognize its own calls. */
   readonly task?: unknown;
-  /** Names the client call whose inbound events this scope was opened for. */
+  /** The `CallLink` of the client call whose inbound event is running. */
   readonly call?: unknown;
 }
 
-// Installed copies of this package meet here, so what the store holds is read by shape, never by class.
+// All installed copies of this package share this store, so never test its contents with `instanceof`.
 const STORE = Symbol.for('grpc-request-context.store.v1');
 const storage = ((globalThis as { [STORE]?: AsyncLocalStorage<Scope> })[STORE] ??= new AsyncLocalStorage());
 
@@ -39,8 +39,8 @@ export class CapturedContext extends AsyncResource {
   }
 
   /**
-   * Lets an event go on in the context that it has arrived in, with whatever others have added to that. If that
-   * is another request's, or no request's, it runs in this one.
+   * Runs `fn` in the current context if that belongs to the same request, which keeps what other libraries
+   * have added to it. Otherwise runs `fn` in the captured context.
    */
   rejoin<This, Args extends unknown[], Result>(
     fn: (this: This, ...args: Args) => Result,
@@ -67,8 +67,9 @@ export function enterScope(scope: Scope, trace: Context): void {
 }
 
 export function runInScope<T>(scope: Scope, trace: Context | undefined, fn: () => T): T {
-  // Before Node.js 24, `storage.run(scope, fn)` writes the scope onto the running resource. If that is a
-  // call's and `fn` enters the call again, by writing to it, the call would see this scope as its own.
+  // Not `storage.run(scope, fn)`: before Node.js 24 that writes the scope onto the running AsyncResource. If
+  // that is a call's captured context and `fn` re-enters it, by writing to the call, the call would see
+  // `scope`.
   return captureScope(scope, trace).runInAsyncScope(fn);
 }
 

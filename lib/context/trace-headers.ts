@@ -56,8 +56,8 @@ export function injectTrace<T>(source: Context, carrier: T, setter: TextMapSette
 }
 
 /**
- * Continues the trace that lower-case `headers` name, on top of `base`. An active span that is already in
- * that trace stays: another instrumentation has read the same headers and started it.
+ * Adds the trace in the lower-case `headers` to `base`. If the active span is already in that trace, it stays
+ * the parent: another instrumentation has started it from the same headers.
  */
 export function continueTrace<T>(base: Context, headers: T, getter: TextMapGetter<T>): Context {
   const extracted = extractTrace(base, headers, getter);

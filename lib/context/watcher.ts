@@ -9,12 +9,12 @@ export interface Outcome {
   /** The name of a gRPC code, or an HTTP status code. */
   readonly status: string;
   readonly details?: string;
-  /** It went wrong, as opposed to being turned down or given up. */
+  /** A failure, as opposed to a success, a caller's mistake or a cancellation. */
   readonly failed: boolean;
   /** The line's `err`, as `serializeError` made it. */
   readonly err?: unknown;
   readonly peer?: string;
-  /** Given where it was not known at the start. */
+  /** Set if the trace ID was not known at the start. */
   readonly traceId?: string;
 }
 
@@ -34,14 +34,14 @@ export interface Watcher {
   line(request: RequestState, text: string, level: string, isHeld: boolean): void;
 }
 
-// Installed copies of this package meet here, so that one page shows the requests of all.
+// All installed copies of this package share this object, so that one page shows the requests of all.
 const SEAM = Symbol.for('grpc-request-context.watcher.v1');
 type Seam = { watcher: Watcher | undefined; all?: Watcher[] };
 
 /** Has a watcher only while a debug page is up. */
 export const seam: Seam = ((globalThis as { [SEAM]?: Seam })[SEAM] ??= { watcher: undefined });
 
-/** Gives the function that removes it again. */
+/** Returns a function that removes the watcher. */
 export function addWatcher(watcher: Watcher): () => void {
   setWatchers([...(seam.all ?? []), watcher]);
   return () => setWatchers(seam.all?.filter((other) => other !== watcher) ?? []);

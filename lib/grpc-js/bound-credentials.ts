@@ -1,6 +1,6 @@
-// Call credentials are asked for their metadata when a connection is picked. For calls that wait while the
-// channel connects, that is in the context of the first of them. Just before, the call's credentials are
-// composed with the channel's, so a binding that outlasts `compose` serves both.
+// grpc-js runs call credentials when it picks a connection, so calls that queue while the channel connects
+// all run theirs in one call's context. This wrapper restores each caller's context. It survives `compose`,
+// by which grpc-js adds the channel's call credentials, so those run in the caller's context too.
 import { CallCredentials, type InterceptorOptions, type Metadata, type NextCall } from '@grpc/grpc-js';
 import type { ChannelCall, InnerCall } from './client-chain.js';
 import { isNotImplemented } from './error-texts.js';
@@ -25,7 +25,7 @@ class BoundCredentials extends CallCredentials {
 
   compose(other: CallCredentials): CallCredentials {
     const composed = this.credentials.compose(other);
-    // grpc-js takes a short cut where there are none.
+    // grpc-js has a fast path for empty credentials, which it knows by their class.
     return NONE._equals(composed) ? composed : new BoundCredentials(composed, this.sender);
   }
 
@@ -38,12 +38,17 @@ class BoundCredentials extends CallCredentials {
   }
 }
 
-/** For a call's `credentials` option. It is needed where there is none too, for the channel's sake. */
+/**
+ * Wraps a call's `credentials` option. A call with none needs a wrapper too, to bind those of the channel.
+ */
 export function bindCredentials(credentials: CallCredentials | undefined, sender: Sender): CallCredentials {
   return new BoundCredentials(BoundCredentials.unbound(credentials ?? NONE), sender);
 }
 
-/** Makes a call with bound credentials, or without the empty ones over `subchannel.getChannel()`, which takes none. */
+/**
+ * Calls `nextCall`. The channel from `subchannel.getChannel()` throws on any credentials, so if ours are only
+ * an empty wrapper, this tries again without them.
+ */
 export function makeWithCredentials(nextCall: NextCall, options: InterceptorOptions): InnerCall {
   try {
     return nextCall(options);
@@ -54,7 +59,7 @@ export function makeWithCredentials(nextCall: NextCall, options: InterceptorOpti
   }
 }
 
-/** Binds those that a later interceptor has put in the option's place. */
+/** Binds the call's credentials again if a later interceptor has replaced the `credentials` option. */
 export function bindReplacedCredentials(call: ChannelCall | undefined, sender: Sender): void {
   if (call?.credentials === undefined || call.credentials instanceof BoundCredentials) return;
   call.setCredentials(bindCredentials(call.credentials, sender));

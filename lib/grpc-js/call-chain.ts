@@ -1,6 +1,7 @@
-// On both sides, each interceptor's call keeps the one beneath it in the private field `nextCall`.
+// On clients and servers, an interceptor's call keeps the next call towards the wire in the private field
+// `nextCall`.
 
-/** The call at the end of the chain: grpc-js's own, or that of an interceptor which links no other. */
+/** The call at the end of the chain: grpc-js's own, or an interceptor's call that has no `nextCall`. */
 export function lastCallOf<T extends object>(call: T): T {
   for (;;) {
     const { nextCall } = call as { nextCall?: unknown };

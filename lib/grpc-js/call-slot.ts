@@ -6,7 +6,7 @@ export interface HasRecorder {
   getMetricsRecorder?(): object;
 }
 
-/** An object on which to keep something for one server call. */
+/** The object on which to store per-call state: the metrics recorder, or on an older grpc-js its own call. */
 export function slotOf(call: HasRecorder): object {
   try {
     const recorder = call.getMetricsRecorder?.();

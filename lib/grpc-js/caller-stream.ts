@@ -4,8 +4,8 @@ import { Readable } from 'node:stream';
 import type { InterceptingListener, StatusObject } from '@grpc/grpc-js';
 
 /**
- * Runs `giveStatus`, shows `onStream` the caller's response stream if the status reaches it at once, and says
- * whether it did. `Readable.prototype.push` is swapped only within this synchronous call.
+ * Runs `giveStatus`. If the status reaches the caller's response stream synchronously, passes that stream to
+ * `onStream` and returns `true`. `Readable.prototype.push` is patched only while `giveStatus` runs.
  */
 export function withCallerStream(giveStatus: () => void, onStream: (stream: Readable) => void): boolean {
   const { push } = Readable.prototype;
@@ -27,7 +27,10 @@ export function withCallerStream(giveStatus: () => void, onStream: (stream: Read
   return isReached;
 }
 
-/** Sees the status that an earlier interceptor passes on, through the private field `nextListener` of its listener. */
+/**
+ * Wraps an earlier interceptor's passing on of the status, through its listener's private field
+ * `nextListener`.
+ */
 export function tapNextListener(
   listener: object,
   around: (status: StatusObject, give: () => void) => unknown,

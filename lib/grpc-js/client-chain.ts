@@ -14,9 +14,12 @@ import { resetUpload } from './reset-upload.js';
 export type InnerCall = ReturnType<NextCall>;
 
 export interface ChannelCall {
-  /** The earliest of the caller's, the parent's and the service config's. */
+  /** The earliest of the caller's deadline, the `parent` call's deadline and the service config's timeout. */
   readonly deadline?: Deadline;
-  /** Its deadline or its `parent` has ended it. If it had not started by then, it never gives a status. */
+  /**
+   * The call has ended, perhaps by its deadline or `parent`. One that ends before `start` never gives a
+   * status.
+   */
   readonly ended?: boolean;
   /** `null` until it has started. */
   readonly listener?: unknown;
@@ -31,12 +34,14 @@ export function firstCallOf(surface: ClientUnaryCall): unknown {
   return surface.call;
 }
 
-/** Gives `undefined` unless `lastCall` is grpc-js's own. */
+/** The channel's call beneath `lastCall`, or `undefined` if `lastCall` is not grpc-js's own. */
 export function channelCallOf(lastCall: object): ChannelCall | undefined {
   return 'methodDefinition' in lastCall ? (lastCall as { call?: ChannelCall }).call : undefined;
 }
 
-/** Shadows `start` on the last call of a chain, so that the channel's events pass `bind`'s listener first. */
+/**
+ * Overrides `start` on the chain's last call, so that `bind` can wrap the listener for the channel's events.
+ */
 export function tapStart(
   lastCall: InnerCall,
   bind: (listener: Partial<InterceptingListener> | undefined) => InterceptingListener,
@@ -56,8 +61,9 @@ export function isOnClosedChannel(call: ChannelCall | undefined): boolean {
 }
 
 /**
- * grpc-js opens its stream some microtasks after `start`, even for a call that is cancelled in between, and
- * then leaves it open. This cancels once more, past the interceptors, which have seen their one cancel.
+ * grpc-js opens the HTTP/2 stream some microtasks after `start`, even if the call was cancelled in between,
+ * and leaves it open. This cancels again on the channel's call, so that interceptors do not see a second
+ * cancel.
  */
 export function cancelAgainSoon(call: ChannelCall | undefined, code: Code, details: string): void {
   if (call === undefined) return;
@@ -67,7 +73,10 @@ export function cancelAgainSoon(call: ChannelCall | undefined, code: Code, detai
   });
 }
 
-/** grpc-js's own timer cancels a call past the interceptors, so this shadows `cancelWithStatus` to see it coming. */
+/**
+ * Runs `listener` just before the deadline cancels the call. grpc-js's timer bypasses the interceptors, so
+ * this overrides `cancelWithStatus` on the channel's call.
+ */
 export function beforeTimeout(call: ChannelCall, listener: (hasStarted: boolean) => void): void {
   const cancel = call.cancelWithStatus.bind(call);
   call.cancelWithStatus = (code, details) => {

@@ -11,7 +11,10 @@ export function isNotImplemented(error: unknown): boolean {
   return error instanceof Error && error.message === 'Method not implemented.';
 }
 
-/** The status that a client's own timer gives. A server may pass on the same from a call of its own. */
+/**
+ * Whether a client's deadline timer made this status. A server may also relay such a status from its own
+ * call.
+ */
 export function isTimerStatus({ code, details }: StatusObject): boolean {
   return code === Code.DEADLINE_EXCEEDED && /^Deadline exceeded after \d/.test(details);
 }

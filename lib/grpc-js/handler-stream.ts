@@ -1,4 +1,4 @@
-// How the object that a handler is given turns into a status.
+// Ends a handler's call object with a status, and finds its serializer, by way of grpc-js's internals.
 import type { Duplex } from 'node:stream';
 import type { Deadline } from '@grpc/grpc-js';
 import { lastCallOf } from './call-chain.js';
@@ -11,19 +11,27 @@ export type HandlerStream = Duplex & {
   getMetricsRecorder?(): object;
 };
 
-/** Ends a response stream with this status, after the writes that are queued. */
+/**
+ * Ends a response stream after its queued writes. grpc-js's own `error` listener makes the error the status.
+ */
 export function endWithError(stream: HandlerStream, error: unknown): void {
   stream.emit('error', error);
 }
 
-/** Sends the status of the stream's last `error` event, which a destroyed stream would keep to itself. */
+/**
+ * Sends the status of the last `error` event. grpc-js does so in `_final`, which Node.js skips once a stream
+ * is destroyed.
+ */
 export function sendPendingStatus(stream: HandlerStream): void {
   stream._final(() => undefined);
 }
 
 export type Serialize = (response: unknown) => Buffer;
 
-/** The method's response serializer, by the private fields `call` here and `handler` on grpc-js's own call. */
+/**
+ * The method's response serializer, from the private fields `call` of the stream and `handler` of grpc-js's
+ * call.
+ */
 export function serializerOf(stream: HandlerStream): Serialize | undefined {
   const wire: object = lastCallOf((stream as { call?: object }).call ?? {});
   return (wire as { handler?: { serialize?: Serialize } }).handler?.serialize;

@@ -4,7 +4,7 @@ import type { Metadata, MetadataValue } from '@grpc/grpc-js';
 
 type Entries = Map<string, MetadataValue[]>;
 
-/** The entries themselves, by lower-case key. */
+/** The live map of entries, by lower-case key. It is not a copy. */
 export function entriesOf(metadata: Metadata): ReadonlyMap<string, readonly MetadataValue[]> {
   return (metadata as unknown as { internalRepr: Entries }).internalRepr;
 }

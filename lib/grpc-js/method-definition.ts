@@ -1,15 +1,15 @@
-// A client's own call reads the serializers of its private field `methodDefinition` for each message. That is
-// the object which the first interceptor is given, so replacing them lets one see or choose a message's bytes.
+// For each message, grpc-js's client call reads the serializer from its private field `methodDefinition`.
+// Interceptors get that same object, so by replacing its serializers we can see or choose a message's bytes.
 import type { InterceptorOptions } from '@grpc/grpc-js';
 
 export type ClientMethod = InterceptorOptions['method_definition'];
 
-/** Each changed definition as it was before. */
+/** For each definition that `changeDefinition` has changed, a copy from before the change. */
 const originals = new WeakMap<ClientMethod, ClientMethod>();
 
 /**
- * A definition that one call may change. grpc-js makes one for each call, but a `callInvocationTransformer`
- * may give all calls the same. A copy has to be put in its place with `useDefinition`.
+ * Gives a definition that is safe to change for one call. grpc-js makes one per call, but a
+ * `callInvocationTransformer` may share one, which is then copied. Install a copy with `useDefinition`.
  */
 export function unshared(method: ClientMethod): ClientMethod {
   const original = originals.get(method);

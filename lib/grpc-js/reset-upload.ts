@@ -1,5 +1,6 @@
-// grpc-js cancels a call with `http2Stream.close()`, which first ends the requests, so no server can tell half an
-// upload from the whole. Destroying the stream only resets it. It is reached through private fields of the call.
+// grpc-js cancels with `http2Stream.close()`, which ends the request stream first, so the server takes a
+// cut-off upload for a complete one. Destroying the HTTP/2 stream, found through private fields, sends only a
+// reset.
 import type { ClientHttp2Stream } from 'node:http2';
 import { addAbortSignal } from 'node:stream';
 
@@ -10,11 +11,11 @@ interface ChildCall {
   readonly http2Stream?: ClientHttp2Stream;
 }
 
-/** Resets the streams of a call that has yet to end its requests. The cancel itself has to follow. */
+/** Resets the call's HTTP/2 streams that have not half-closed. The caller must still cancel the call. */
 export function resetUpload(channelCall: object | null | undefined): void {
   if (!channelCall) return;
   const { child, underlyingCalls, http2Stream } = channelCall as ChildCall;
-  // Only an abort makes Node.js send CANCEL as the reason.
+  // Node.js resets a destroyed stream with the code CANCEL only if an AbortError destroyed it.
   if (http2Stream?.writableEnded === false) addAbortSignal(AbortSignal.abort(), http2Stream);
   resetUpload(child);
   underlyingCalls?.forEach(({ call }) => resetUpload(call));

@@ -1,10 +1,12 @@
-// The first interceptor in a server's list is given grpc-js's own call, and some read its private fields, most often
-// `metadata`. One that is moved down to make room for ours would find nothing there, and crash the server.
+// A server's first interceptor gets grpc-js's own call, and some third-party ones read its private fields,
+// most often `metadata`. Listed after ours, such an interceptor would read `undefined` and crash the server.
 import { ServerInterceptingCall } from './version.js';
 
 const PRIVATE_FIELDS = ['metadata', 'stream', 'handler', 'host', 'deadline', 'connectionInfo'];
 
-/** The base of our server interceptors' calls. It shows those fields of the call beneath it. */
+/**
+ * The base class of our server interceptors' calls. It exposes those private fields of the call beneath it.
+ */
 export class ServerCallBase extends ServerInterceptingCall {
   static {
     for (const name of PRIVATE_FIELDS) {

@@ -1,9 +1,5 @@
-/*
- * This leans on how grpc-js is built inside, and spec/server/ending.spec.js pins both facts.
- *
- * Statuses that grpc-js makes itself (deadline, oversized message, serialization failure) pass no
- * interceptor. They do go through `sendStatus` on the object that the first interceptor is given.
- */
+// Statuses that grpc-js makes itself (deadline, oversized message, serialization failure) bypass all
+// interceptors, but do go through `sendStatus` of grpc-js's own call. spec/server/ending.spec.js tests both.
 import type { ServerInterceptingCallInterface } from '@grpc/grpc-js';
 
 export type PartialStatus = Parameters<ServerInterceptingCallInterface['sendStatus']>[0];
@@ -26,7 +22,7 @@ function sendTappedStatus(this: TappedCall, status: PartialStatus): void {
   this[SEND](this[TAP].onStatus(status));
 }
 
-/** Shadows `sendStatus` on this one object. */
+/** Overrides `sendStatus` on this one call object, so that every status passes through `tap`. */
 export function tapStatus(call: ServerInterceptingCallInterface, tap: StatusTap): void {
   const tapped = call as TappedCall;
   tapped[TAP] = tap;
@@ -35,8 +31,8 @@ export function tapStatus(call: ServerInterceptingCallInterface, tap: StatusTap)
 }
 
 /**
- * Whether the stream has gone, so that whatever is sent now is dropped. `onCancel` tells the same some
- * ticks later. Only grpc-js's own call knows; any other gives `false`.
+ * Whether the HTTP/2 stream has closed, so that anything sent now is dropped. `onCancel` reports that only
+ * some ticks later. Always `false` unless `call` is grpc-js's own.
  */
 export function isStreamClosed(call: ServerInterceptingCallInterface): boolean {
   return (call as { checkCancelled?(): boolean }).checkCancelled?.() === true;

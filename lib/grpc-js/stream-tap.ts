@@ -1,21 +1,21 @@
-// grpc-js emits a handler's events in the connection's context, and leaves what a listener throws to the process.
-// To change that, `wrapService` shadows `emit` and `end` on the one object that its handler is given.
+// grpc-js emits a handler's events in the connection's async context, and a listener's throw is an uncaught
+// exception. To change both, `wrapService` overrides `emit` and `end` on the handler's call object.
 import { EventEmitter } from 'node:events';
 import { callSafely } from '../support/promises.js';
 import type { HandlerStream } from './handler-stream.js';
 
 export interface StreamTap {
-  /** Takes `close` and each event that someone listens for, and is to call `emit`, which never throws. */
+  /** Gets `close` and each event that has a listener. Calling `emit` runs the listeners, and never throws. */
   onEvent(event: string | symbol, value: unknown, emit: () => void): void;
   /** A listener has thrown or rejected. */
   onListenerError(error: unknown): void;
-  /** `end()` is being called. No event tells of that once the call is cancelled. */
+  /** `end()` is being called. A cancelled call emits no event for that. */
   onEnd(): void;
 }
 
 type Emit = (event: string | symbol, ...args: unknown[]) => boolean;
 
-/** Whether a `wrapService` has the stream already, as when one wrapped service delegates to another. */
+/** Whether `tapStream` has run on this stream, as when one wrapped service delegates to another. */
 export function isTapped(stream: HandlerStream): boolean {
   return Object.hasOwn(stream, EventEmitter.captureRejectionSymbol);
 }
@@ -24,8 +24,9 @@ export function tapStream(stream: HandlerStream, tap: StreamTap): void {
   const { emit, end } = stream as { emit: Emit; end(...args: unknown[]): HandlerStream };
   const onError = (error: unknown): void => tap.onListenerError(error);
   const isPatched = emit !== EventEmitter.prototype.emit;
-  // A tracer's patch must see each event, and calls the listeners itself. Node.js then reports their rejections,
-  // though a tick later than we would. Run again, the constructor keeps the listeners and only sets this option.
+  // If a tracer has patched `emit`, we must call the patch and so cannot see what listeners return.
+  // `captureRejections` makes Node.js report their rejections, a tick later. Running the EventEmitter
+  // constructor again sets that option and keeps the listeners.
   if (isPatched) Reflect.apply(EventEmitter, stream, [{ captureRejections: true }]);
 
   function emitSafely(event: string | symbol, args: unknown[]): void {
@@ -44,5 +45,7 @@ export function tapStream(stream: HandlerStream, tap: StreamTap): void {
   const tappedEnd = (...args: unknown[]): HandlerStream => (tap.onEnd(), end.apply(stream, args));
   stream.emit = tappedEmit;
   stream.end = tappedEnd;
+  // Takes the listeners' rejections under `captureRejections`, and is also the mark that `isTapped` looks
+  // for.
   stream[EventEmitter.captureRejectionSymbol] = onError;
 }

@@ -2,7 +2,7 @@
 // own server call on the way in, and `write` of its HTTP/2 stream on the way out, one whole message at a time.
 type TakesMessage = (framed: Buffer, ...rest: unknown[]) => unknown;
 
-/** A flag and a length stand before each message. */
+/** gRPC prefixes each message with a compression flag (1 byte) and a length (4 bytes). */
 const FRAMING_BYTES = 5;
 
 export interface WireBytes {

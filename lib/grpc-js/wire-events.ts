@@ -1,9 +1,10 @@
-// A server's own call reads its private field `listener` anew for each event.
+// grpc-js's own server call reads its private field `listener` for each event, so it can be replaced after
+// `start`.
 import type { ServerInterceptingCallInterface } from '@grpc/grpc-js';
 
 export type ServerListener = Parameters<ServerInterceptingCallInterface['start']>[0];
 
-/** Makes the messages and the half-close of a call that has started pass `enter` before any interceptor. */
+/** Runs a started call's message and half-close events through `enter`, before any interceptor sees them. */
 export function bindWireEvents(wire: object, enter: (event: () => void) => void): void {
   const call = wire as { listener?: ServerListener | null; checkCancelled?: unknown };
   const { listener } = call;

@@ -5,15 +5,18 @@ function streamOf(wire: object): ServerHttp2Stream | undefined {
   return (wire as { stream?: ServerHttp2Stream }).stream;
 }
 
-/** `getAuthContext()` would give a certificate too, but not every 1.14 asks whether it was verified. */
+/**
+ * The call's socket, for its peer certificate. In some 1.14 releases `getAuthContext()` gives unverified ones
+ * too.
+ */
 export function socketOf(wire: object): object | undefined {
   return streamOf(wire)?.session?.socket;
 }
 
 /**
- * Lets a call that is over be collected without its stream, by removing listeners that cannot fire again. A
- * long-lived connection keeps each closed stream until V8's next full collection, and grpc-js's listeners would keep
- * the whole call with it. Before 1.14.4 an `error` listener still does, and is not safe to remove.
+ * Removes grpc-js's spent `data` and `end` listeners. A long-lived connection keeps a closed stream until
+ * V8's next full collection, and they would keep the whole call with it. Before grpc-js 1.14.4 an `error`
+ * listener still keeps the call, and is not safe to remove.
  */
 export function unlinkStream(wire: object): void {
   const stream = streamOf(wire);

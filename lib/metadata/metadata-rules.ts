@@ -62,7 +62,10 @@ export function toMetadata(entries: Iterable<Entry>): Metadata {
   return metadata;
 }
 
-/** Finds request metadata on which grpc-js would drop the shared connection and reconnect without end. */
+/**
+ * Describes a request header that Node.js would throw on. grpc-js takes that throw for a broken connection,
+ * and drops the shared connection and reconnects without end.
+ */
 export function requestMetadataProblem(metadata: Metadata): string | undefined {
   for (const [key, values] of entriesOf(metadata)) {
     if (REPLACED_IN_REQUESTS.has(key) || key.startsWith(':')) continue;

@@ -18,8 +18,8 @@ export function parseAddress(text: string): Address {
 }
 
 /**
- * Reads a channel's target, such as `dns:orders:443` or `unix:/run/orders.sock`. A list of addresses, or a
- * custom resolver's target, names no one host, so OpenTelemetry's conventions have it stand whole.
+ * Parses a channel's target, such as `dns:orders:443` or `unix:/run/orders.sock`. An address list or a custom
+ * resolver's target has no single host, so the whole target is the host, as OpenTelemetry's conventions ask.
  */
 export function parseTarget(target: string): Address {
   if (SOCKET_SCHEME.test(target)) return { host: target.replace(SOCKET_SCHEME, ''), port: undefined };
@@ -29,7 +29,10 @@ export function parseTarget(target: string): Address {
 
 let lastPeer: { address: string; port: number; text: string } | undefined;
 
-/** A socket's peer in the form of grpc-js's `getPeer()`. Calls in a row most often share one, and so its text. */
+/**
+ * Formats a socket's peer like grpc-js's `getPeer()`. Caches the last, as consecutive calls often share a
+ * peer.
+ */
 export function formatPeer(socket: { remoteAddress?: string; remotePort?: number }): string | undefined {
   const { remoteAddress: address, remotePort: port } = socket;
   if (!address || !port) return address;

@@ -1,13 +1,14 @@
 import { status as Code, type Deadline, type StatusObject } from '@grpc/grpc-js';
 import { statusName } from './status.js';
 
-/** The details that grpc-js's own server gives. */
+/** The status details that a grpc-js server sends when a deadline passes. */
 export const DEADLINE_DETAILS = 'Deadline exceeded';
 
 // A client resets the stream when its own timer fires, and that can beat the server's timer.
 const DEADLINE_MARGIN_MS = 20;
 
-// grpc-js's server misreads a deadline more than 24.8 days ahead as one long past. Its timer would have ended a real one.
+// On a grpc-js server, a timeout of over 24.8 days can overflow into a deadline long past. A deadline over an
+// hour ago is taken for such an overflow, since grpc-js's timer would have ended the call at a real one.
 const MAX_LATE_MS = 3_600_000;
 
 /** Epoch milliseconds, or Infinity for none. */
@@ -26,7 +27,10 @@ export function msPastDeadline(deadline: Deadline | undefined): number | undefin
   return lateMs >= 0 && lateMs < MAX_LATE_MS ? lateMs : undefined;
 }
 
-/** What a status that goes out now comes to. Busy code can answer before the server's timer fires, yet too late. */
+/**
+ * The status to record: DEADLINE_EXCEEDED if the deadline has passed, since the client has given up by then.
+ * A handler that blocks the event loop can answer late and still beat the server's deadline timer.
+ */
 export function allowingForDeadline(status: StatusObject, deadline: Deadline): StatusObject {
   const lateMs = msPastDeadline(deadline);
   if (lateMs === undefined || status.code === Code.DEADLINE_EXCEEDED) return status;

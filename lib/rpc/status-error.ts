@@ -49,7 +49,9 @@ export function isStatusError(error: unknown): error is StatusError {
   return typeof error === 'object' && error !== null && BRAND in error;
 }
 
-/** The status for something thrown. Only a StatusError was written for the client's eyes. */
+/**
+ * The status for a thrown value. Only a StatusError's text is meant for the client, so all else is INTERNAL.
+ */
 export function toStatusError(error: unknown): StatusError {
   return isStatusError(error) ? error : new StatusError(Code.INTERNAL, 'Internal error');
 }
@@ -64,7 +66,9 @@ export function isWorthLogging(error: unknown): boolean {
   return !isStatusError(error) || error.cause !== undefined;
 }
 
-/** Whether this is how work usually fails once its call has been cancelled. */
+/**
+ * Whether an error is a typical result of cancellation: an abort, a closed stream, or a child call cut short.
+ */
 export function isCancellation(error: unknown): boolean {
   const { name, code } = Object(error) as { name?: unknown; code?: unknown };
   return (

@@ -14,8 +14,8 @@ export function fullStack(error: unknown, depth = 0): string | undefined {
 }
 
 /**
- * The first errors of an AggregateError. Other classes keep a caller's input under the same name. Below the
- * third level there are none, which bounds a tree of them.
+ * The first few `errors` of an AggregateError. Other classes may keep a caller's input in `errors`, so theirs
+ * are left out. Gives none from depth 3 on, to bound nested AggregateErrors.
  */
 export function innerErrors(error: object, depth: number): unknown[] {
   const { name, errors } = error as Partial<AggregateError>;

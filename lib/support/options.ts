@@ -48,7 +48,7 @@ export function checkOptions<T extends object>(
   rules: Record<keyof T, Rule>,
 ): void {
   checkArgument(owner, 'options', options, aRecord);
-  // These are what grpc-js passes to an interceptor.
+  // grpc-js is calling the factory as if it were the interceptor: these are fields of what it passes.
   if ('method_definition' in options || 'requestDeserialize' in options) {
     throw new TypeError(`${owner} makes an interceptor; put ${owner}() in the list, with the parentheses`);
   }
@@ -76,7 +76,10 @@ export function checkArgument(owner: string, name: string, value: unknown, rule:
   if (problem !== undefined) throw new TypeError(`${owner}: "${name}" ${problem}`);
 }
 
-/** Takes an interceptor's second argument, which on a client is a function and on a server is a call. */
+/**
+ * Throws if an interceptor is on the wrong side. Its second argument is a function on a client, a call on a
+ * server.
+ */
 export function checkSide(side: 'server' | 'client', next: unknown): void {
   if ((typeof next === 'function') === (side === 'client')) return;
   const other = side === 'server' ? 'client' : 'server';

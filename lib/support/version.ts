@@ -1,2 +1,2 @@
-/** This package's own. A test keeps it equal to package.json's, which a bundle cannot read. */
+/** This package's version. A bundle cannot read package.json, so a test keeps the two equal. */
 export const VERSION = '1.0.0';

@@ -21,7 +21,7 @@ export function warnOnce(code: WarningCode, message: string, error?: unknown): v
   if (isFirst(code, message)) warn(code, message, error);
 }
 
-/** Says whether a warning with this code is due for `subject`, which is only the first time. */
+/** Returns `true` only the first time for a code and subject, and never once a code has reached its limit. */
 export function isFirst(code: WarningCode, subject: string): boolean {
   const subjects = given.get(code) ?? new Set();
   if (subjects.has(subject) || subjects.size >= MAX_WARNINGS_PER_CODE) return false;
