@@ -35,12 +35,15 @@ export const CHANNEL_CLOSED = 'Channel closed before call started';
 export const DEADLINE_PASSED = 'Deadline exceeded before the call was sent';
 
 /**
- * The base of all our client interceptors. grpc-js fires a call's events in the context of whichever request
- * opened the channel. This takes each event into the caller's context first, and ends the call exactly once.
- * What the caller's own code throws is never caught, so that it surfaces as it does without us.
+ * The base class of our client interceptors' calls. grpc-js fires a call's events in the context of whichever
+ * request opened the channel, so this moves each into the caller's context. It ends the call exactly once,
+ * and never catches what the caller's own code throws.
  */
 export abstract class BoundClientCall extends InterceptingCall implements InterceptingListener {
-  /** What the caller has been given so far. */
+  /**
+   * The headers and the status that the caller has been given so far. `waitForHeaders` and `waitForStatus`
+   * read them.
+   */
   responseHeaders: Metadata | undefined;
   finalStatus: StatusObject | undefined;
 
@@ -71,8 +74,8 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
   }
 
   /**
-   * Makes the calls beneath, or new ones for another attempt. Each subclass's constructor ends with it, so that a
-   * closed client throws to its caller as it does without us.
+   * Creates the rest of the interceptor chain, again for each attempt. Every subclass calls it last in its
+   * constructor, so that a closed client throws synchronously from the stub, as in plain grpc-js.
    */
   protected makeInner(): void {
     const inner = (this.inner = makeWithCredentials(this.nextInterceptor, this.options));
@@ -106,7 +109,7 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
       this.resource.rejoin(this.begin, this, metadata.clone());
       hasBegun = true;
     } finally {
-      // The stub throws the error to its caller, who gets no call to listen to.
+      // `begin` threw. The stub throws that on to its caller, so the call ends with no status delivered.
       if (!hasBegun) {
         this.caller = undefined;
         this.abort(makeStatus(Code.INTERNAL, 'A later interceptor threw'));
@@ -151,7 +154,7 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
   }
 
   onReceiveMessage(message: unknown): void {
-    // A single response that failed arrives as null. `deliverStatus` puts that back for those who expect it.
+    // grpc-js sends `null` for a missing unary response. Drop it here: `deliverStatus` sends it again.
     if (message !== null || this.method.responseStream) this.arrive(this.receiveMessage, message);
   }
 
@@ -159,7 +162,7 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
     // Other people's interceptors often pass on a bare `{ code }`.
     const status = given.metadata ? given : { ...given, metadata: new Metadata() };
     if (this.outcome === undefined) this.arrive(this.receiveStatus, status);
-    // The call had failed already when the cancel came.
+    // If the call had already failed when it was cancelled, report that failure, as plain grpc-js does.
     else if (this.cancelled && status.code !== Code.OK) this.outcome = status;
   }
 
@@ -184,7 +187,9 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
     this.finish(status);
   }
 
-  /** Sends the request headers, unless they are of no use or would harm the shared connection. */
+  /**
+   * Starts the inner call, unless its deadline has passed or its headers would break the shared connection.
+   */
   protected startInner(headers: Metadata): void {
     const problem = requestMetadataProblem(headers);
     const { deadline } = this.options;
@@ -207,7 +212,9 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
     this.deliverStatus();
   }
 
-  /** Ends the call from this side. The status comes a tick later, when the caller has its listeners on. */
+  /**
+   * Ends the call locally. The status is delivered a tick later, once the caller has attached its listeners.
+   */
   protected abort(status: StatusObject): void {
     if (this.outcome !== undefined) return;
     const { code, details } = (this.outcome = status);
@@ -228,7 +235,7 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
   private deliverStatus(): void {
     const { caller } = this;
     const status = this.finalStatus as StatusObject;
-    // The connection keeps this call for a while yet, and need not keep the caller too.
+    // The connection keeps this object for a while yet, so drop the listener to let the caller be collected.
     this.caller = undefined;
     if (caller === undefined) return;
     if (!this.method.responseStream && !this.messageDelivered) caller.onReceiveMessage?.(null);

@@ -9,14 +9,18 @@ const LINK = Symbol('link');
 type LinkedOptions = InterceptorOptions & { [LINK]?: CallLink };
 
 /**
- * What all of our interceptors on one call share. It takes the caller's context to the two places that no
- * interceptor reaches: call credentials, and the channel's side of other people's interceptors.
+ * The state that all our interceptors on one client call share. It restores the caller's context in two
+ * places that our interceptors do not wrap: call credentials, and the listeners of later third-party
+ * interceptors.
  */
 export class CallLink implements Sender {
   readonly method: ClientMethod;
   private readonly isMethodCopied: boolean;
   private sending: CapturedContext;
-  /** The caller's context with a mark, by which it is known again after other people have added to it. */
+  /**
+   * The caller's context with `scope.call` set to this link, so `isCallerActive` knows it after others extend
+   * it.
+   */
   private marked: AsyncResource | undefined;
 
   private constructor(
@@ -38,7 +42,7 @@ export class CallLink implements Sender {
 
   /** A copy of an interceptor's options, for the next one. */
   passOn(given: InterceptorOptions): InterceptorOptions {
-    // V8 adds to the result of a spread so slowly that it costs a call 2%.
+    // Not a spread: V8 adds properties to a spread's result so slowly that it costs a call 2%.
     const options: LinkedOptions = Object.assign({}, given);
     options.method_definition = this.method;
     options.credentials = bindCredentials(given.credentials, this);
@@ -46,7 +50,10 @@ export class CallLink implements Sender {
     return options;
   }
 
-  /** Takes what `nextCall` gave, and the call at the end of its chain. */
+  /**
+   * Links `inner`, which `nextCall` returned, and `last`, the end of its chain. If they differ, third-party
+   * interceptors stand between them, and their inbound events are bound to the caller's context.
+   */
   attach(inner: InnerCall, last: InnerCall): void {
     if (this.isMethodCopied) useDefinition(last, this.method);
     if (last === inner) return;
@@ -57,7 +64,10 @@ export class CallLink implements Sender {
     });
   }
 
-  /** The headers are being passed on, with whatever the interceptors so far have added to the context. */
+  /**
+   * Captures the context for call credentials as the headers go on, with what earlier interceptors have
+   * added.
+   */
   noteSender(): void {
     if (this.caller.isActive) this.sending = capture();
   }

@@ -24,7 +24,7 @@ import { notePropagated } from './propagated-status.js';
 export interface ClientSettings {
   readonly observer: Observer;
   readonly requestIdHeader: string | undefined;
-  /** What the options let through, as grpc-js's `propagate` flags. */
+  /** Which of the deadline and the cancellation to propagate, as grpc-js's `propagate` flags. */
   readonly flags: number;
 }
 
@@ -33,13 +33,13 @@ const metadataSetter: TextMapSetter<Metadata> = { set: (metadata, key, value) =>
 /** Carries the current request's ID, headers, trace, deadline and cancellation into one call, and observes it. */
 export class ClientContextCall extends BoundClientCall implements ContextCall, Dependent {
   private readonly request = this.resource.request;
-  /** The request, unless it is past passing on a deadline or a cancellation. */
+  /** The request, unless it no longer propagates its deadline and cancellation. */
   private readonly parent = this.request?.isAnswered ? undefined : this.request;
   private readonly flags: number;
   private readonly record: CallRecord | undefined;
   /** The request's deadline, if it has taken the place of the call's own. */
   private readonly inheritedDeadline: number | undefined;
-  /** The code with which the request has ended this call, if it has. */
+  /** The status code, if the request's deadline or cancellation has ended this call. */
   private propagatedCode: Code | undefined;
   private target: string | undefined;
 
@@ -74,7 +74,7 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
 
   noteChannelCall(call: ChannelCall): void {
     if (this.inheritedDeadline === undefined) return;
-    // A call whose start some interceptor still holds would never get its status.
+    // grpc-js gives no status to a call whose `start` an interceptor is still delaying, so end that one here.
     beforeTimeout(call, (hasStarted) =>
       hasStarted ? resetUpload(call) : this.endWithRequest(Code.DEADLINE_EXCEEDED, DEADLINE_PASSED),
     );
@@ -147,7 +147,8 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
   protected ended(status: StatusObject): void {
     const { parent, record } = this;
     parent?.removeDependent(this);
-    // The next service's timer may be the first to fire, and a proxy then resets the stream.
+    // An inherited deadline can also show as CANCELLED: if the server's timer fires first, a proxy resets the
+    // stream.
     const hasTimedOut =
       (status.code === Code.DEADLINE_EXCEEDED || status.code === Code.CANCELLED) &&
       isDue(this.inheritedDeadline);

@@ -5,14 +5,17 @@ import { warn } from '../support/warnings.js';
 
 /** The context interceptor's call, as our later interceptors find it in the call's options. */
 export interface ContextCall {
-  /** Whether these are the options of its own call. An older installed copy does not say. */
+  /**
+   * Whether `options` belong to this call, and were not copied to another. Older installed copies lack this
+   * method.
+   */
   observes?(options: InterceptorOptions): boolean;
   readonly observer?: Observer;
   /** @param isLate the call's status was decided already */
   noteError(error: unknown, isLate?: boolean): void;
   /** Takes what `getPeer()` gives for a call that has not started, which is the channel's target. */
   noteTarget(target: string): void;
-  /** Takes the channel's own call, for each attempt. */
+  /** Takes grpc-js's channel-level call, once for each attempt. */
   noteChannelCall?(call: ChannelCall): void;
 }
 

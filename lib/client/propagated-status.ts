@@ -1,6 +1,6 @@
-// Without us, a call is not cancelled with its request, so its caller may be unready for that: a piped stream with
-// no `error` listener, an `await` with no `catch`, or a bare RxJS `subscribe()`. Each would kill the process. The
-// error that such a caller leaves unhandled is called the status's echo here, and is the only error that we absorb.
+// Plain grpc-js does not cancel a call with its request, so the caller may not handle the error: a piped
+// stream with no `error` listener, an `await` with no `catch`, a bare RxJS `subscribe()`. Such an unhandled
+// error is called an echo here. It is the only error that we keep from killing the process.
 import type { StatusObject } from '@grpc/grpc-js';
 import { isFirst, warn } from '../support/warnings.js';
 
@@ -11,11 +11,14 @@ export interface Origin {
   readonly method: string;
   readonly requestId: string;
   readonly requestMethod: string | undefined;
-  /** Its response stream could still end as if it were whole. While that is so, the echo is not absorbed. */
+  /**
+   * The response stream could still emit `end` as if it were complete. Until that is ruled out, an echo may
+   * crash.
+   */
   hasUnguardedStream: boolean;
 }
 
-/** By the status's Metadata, which grpc-js puts on the caller's error too. */
+/** Keyed by the status's Metadata object, which grpc-js also puts on the error that the caller gets. */
 const origins = new WeakMap<object, Origin>();
 let isMonitoring = false;
 
@@ -26,19 +29,23 @@ export function notePropagated(status: StatusObject, origin: Origin): void {
   isMonitoring = true;
 }
 
-/** Takes a status, or an error that was made of one. */
+/**
+ * The origin of a propagated status, of the error made from it, or of an error that has either as a cause.
+ */
 export function originOf(value: unknown, depth = 0): Origin | undefined {
   if (typeof value !== 'object' || value === null || depth > MAX_CAUSES) return undefined;
   const { metadata, cause } = value as { metadata?: object; cause?: unknown };
   return (metadata && origins.get(metadata)) ?? originOf(cause, depth + 1);
 }
 
-/** A monitor changes nothing by listening, so every other error meets the process as it would without us. */
+/** Listens to `uncaughtExceptionMonitor`, which does not prevent a crash, so other errors behave as usual. */
 function absorbIfEcho(error: unknown): void {
   const origin = originOf(error);
-  // With a capture callback, such as a domain's, Node.js emits nothing, and our listener would take the next error.
+  // With a capture callback, such as a domain's, Node.js does not emit `uncaughtException`, and the listener
+  // added below would swallow the next real error.
   if (!origin || origin.hasUnguardedStream || process.hasUncaughtExceptionCaptureCallback()) return;
-  // The application's listeners would take the echo for a crash, and exit. They are back before any other code runs.
+  // The application's listeners would exit on the echo, so remove them for this one event and then put them
+  // back.
   const theirs = process.rawListeners('uncaughtException') as NodeJS.UncaughtExceptionListener[];
   process.removeAllListeners('uncaughtException').once('uncaughtException', () => {
     for (const listener of theirs) process.on('uncaughtException', listener);

@@ -1,5 +1,5 @@
-// grpc-js ends a response stream that has failed, just after it emits the `error`. Without us, an error that nobody
-// listens for kills the process first. Where we prevent that, the reader must not take that `end` for a success.
+// grpc-js emits `end` on a failed response stream, just after `error`. Normally an `error` with no listener
+// kills the process first. Where we prevent that crash, the reader must not take the `end` for a success.
 import type { Readable } from 'node:stream';
 import type { InterceptingListener, StatusObject } from '@grpc/grpc-js';
 import { tapNextListener, withCallerStream } from '../grpc-js/caller-stream.js';
@@ -8,13 +8,18 @@ import { originOf, warnOfEcho, type Origin } from './propagated-status.js';
 /** The calls that have been given to `waitForStatus`, which tells the application of their failure. */
 export const awaitedCalls = new WeakSet<object>();
 
-/** Whether the application listens for the stream's error. A `pipe` into the stream listens only to unpipe. */
+/**
+ * Whether the application listens for `error`. Each `pipe` into the stream adds a listener that does not
+ * count.
+ */
 export function isHeard(stream: Readable): boolean {
   const listeners = stream.listeners('error').filter((listener) => listener !== keepError);
   return listeners.length > stream.listenerCount('unpipe');
 }
 
-/** An `error` listener that keeps an unheard error from killing the process, and tells a reader who comes later. */
+/**
+ * An `error` listener that prevents the crash when there is no other, and keeps the error for a later reader.
+ */
 export function keepError(this: Readable, error: Error): void {
   if (isHeard(this)) return;
   const tell = (event: string | symbol): void => {
@@ -28,7 +33,9 @@ export function keepError(this: Readable, error: Error): void {
   this.on('newListener', tell);
 }
 
-/** Gives a response stream's caller a status that propagation has caused. */
+/**
+ * Delivers a propagated status to a response stream, and destroys the stream if it has no `error` listener.
+ */
 export function givePropagatedStatus(
   listener: Partial<InterceptingListener>,
   status: StatusObject,
@@ -36,7 +43,7 @@ export function givePropagatedStatus(
 ): void {
   const protect = (stream: Readable): void => destroyIfUnheard(stream, origin);
   if (withCallerStream(() => listener.onReceiveStatus?.(status), protect)) return;
-  // The interceptor before ours is holding the status back.
+  // An earlier interceptor has delayed the status, so protect the stream when that interceptor passes it on.
   tapNextListener(listener, (passed, give) => (originOf(passed) ? withCallerStream(give, protect) : give()));
 }
 
@@ -51,7 +58,7 @@ function destroyIfUnheard(stream: Readable, origin: Origin): void {
   });
 }
 
-/** Keeps the stream from emitting `end`. It emits the error once more, for `keepError`. */
+/** Destroys the stream so that it emits no `end`. That emits the error again, which `keepError` takes. */
 export function destroyQuietly(stream: Readable, error: Error): void {
   if (!stream.listeners('error').includes(keepError)) stream.on('error', keepError);
   stream.destroy(error);

@@ -52,7 +52,8 @@ function watch(owner: string, call: ClientUnaryCall): Watch {
   const known = watches.get(call);
   if (known !== undefined) return known;
 
-  // Where one of our interceptors is first, it remembers events that have been emitted already.
+  // If one of our interceptors is first in the chain, its call has the headers and status that were already
+  // emitted.
   const seen = firstCallOf(call) as Partial<BoundClientCall> | undefined;
   const status = next<StatusObject>(call, 'status', seen?.finalStatus);
   const headers = Promise.race([
@@ -65,11 +66,14 @@ function watch(owner: string, call: ClientUnaryCall): Watch {
   return watched;
 }
 
-/** The reader of a stream adds its `error` listener only after the wait, which the error may beat. */
+/**
+ * Keeps a stream's error for a reader who adds an `error` listener only after awaiting the headers or status.
+ */
 function keepFailure(stream: Readable, hasHeaders: boolean): void {
   stream.on('error', keepError).once('metadata', () => (hasHeaders = true));
   stream.once('status', (status: StatusObject) => {
-    // Once the headers have come, `waitForHeaders` tells nobody of a failure, so a reader must not get an `end`.
+    // `waitForHeaders` rejects only on a failure before the headers. After them, a reader with no `error`
+    // listener must not get an `end` that looks like success.
     if (status.code === Code.OK || !hasHeaders) return;
     const destroyIfUnheard = (): void => {
       if (awaitedCalls.has(stream) || stream.destroyed || isHeard(stream)) return;

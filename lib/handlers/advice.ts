@@ -1,7 +1,7 @@
 import type { HandlerStream } from '../grpc-js/handler-stream.js';
 import { warnOnce } from '../support/warnings.js';
 
-/** For a handler whose call hangs, or gets the wrong answer, because of what it has returned. */
+/** Warning texts for a handler whose return value makes its call hang or get the wrong answer. */
 export const ADVICE = {
   noMessage:
     'takes no callback and gave no message, so its call stays open; ' +

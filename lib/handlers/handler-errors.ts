@@ -5,7 +5,7 @@ import type { GuardedCall } from '../server/guarded-call.js';
 import { isError } from '../support/is-error.js';
 import { reportAsWarning } from '../support/warnings.js';
 
-/** Decides who is told of a wrapped handler's errors. With no interceptor of ours on the call, that is a warning. */
+/** Reports a wrapped handler's errors through the guard, or as a process warning if the call has no guard. */
 export class HandlerErrors {
   constructor(
     private readonly call: HandlerStream,
@@ -27,13 +27,18 @@ export class HandlerErrors {
     return toStatusError(error);
   }
 
-  /** Notes what was thrown after the answer. The client has been told otherwise, so even a StatusError is news. */
+  /**
+   * Reports an error thrown after the answer. The client never sees it, so even a StatusError is reported.
+   */
   noteThrownLate(error: unknown): void {
     if (this.isCutShort) this.statusFor(error);
     else this.noteLate(error);
   }
 
-  /** Notes an error that the handler passes to grpc-js itself, where it keeps its meaning. */
+  /**
+   * Reports an error given to `callback` or `emit('error')`. grpc-js makes the status from it, with no
+   * `mapError`.
+   */
   notePassed(error: unknown, hasAnswered: boolean): void {
     if (!error) return;
     if (this.isCutShort) {
@@ -51,7 +56,7 @@ export class HandlerErrors {
   }
 }
 
-/** An error with no gRPC code would go out as UNKNOWN, which is one. */
+/** An error with no gRPC code would go out as UNKNOWN, so it counts as a server fault too. */
 function isServerFault(error: Error & { code?: number }): boolean {
   return defaultLogLevel(error.code ?? NaN) === 'error';
 }

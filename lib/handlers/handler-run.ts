@@ -18,10 +18,15 @@ import { isBareResponse, isGenerator, isMessage, writeAll } from './returned-ans
 export type Respond = (error: unknown, ...rest: unknown[]) => void;
 export type Handler = (call: HandlerStream, respond?: Respond) => unknown;
 
-/** How long a handler whose response stream is destroyed may take to say, by a throw, what the status is to be. */
+/**
+ * After a response stream is destroyed, how long to wait for the handler to throw the error for the status.
+ */
 const MAX_CATCH_MS = 1000;
 
-/** One run of a wrapped handler: it binds the call object's events, and makes an answer of a result or a throw. */
+/**
+ * One run of a wrapped handler. Binds the call's events to its context, and turns a result or throw into the
+ * answer.
+ */
 export class HandlerRun implements StreamTap {
   private readonly guard: GuardedCall | undefined;
   private readonly progress: Progress;
@@ -41,7 +46,7 @@ export class HandlerRun implements StreamTap {
   ) {
     const guard = (this.guard = guardOf(call));
     if (guard === undefined) checkServerVersion(call);
-    // The outer run of a service that is wrapped twice has the call's own.
+    // If the service is wrapped twice, only the outer run updates the call's `Progress`.
     this.progress = guard === undefined || isTapped(call) ? new Progress() : guard.progress;
     this.context = guard?.extendContext() ?? capture();
     tapStream(call, this);
@@ -56,7 +61,7 @@ export class HandlerRun implements StreamTap {
     return new HandlerErrors(this.call, this.guard);
   }
 
-  /** Returns what the handler does, or for a promise one that never rejects. */
+  /** Runs the handler and returns its result. A returned promise never rejects. */
   start(handler: Handler, self: object): unknown {
     return this.context.rejoin(this.run, this, handler, self);
   }
@@ -120,7 +125,9 @@ export class HandlerRun implements StreamTap {
     this.progress.handlerReturned(this.isOver);
   }
 
-  /** A handler that answers in another way may return anything, so this waits to see the client give up. */
+  /**
+   * Warns only if the client gives up with no answer, since a handler that does answer may return anything.
+   */
   private adviseIfUnanswered(advice: string): void {
     this.call.once('cancelled', () => {
       const code = this.guard?.status?.code;
@@ -142,13 +149,14 @@ export class HandlerRun implements StreamTap {
     try {
       this.respond?.(...answer);
     } catch (error) {
-      // grpc-js throws on `callback('text')`, for one.
+      // grpc-js throws on some arguments, such as `callback('text')`.
       this.respond?.(this.errors.statusFor(error));
     }
   }
 
   onEnd(): void {
-    // grpc-js itself ends a stream that was destroyed with an error, but sends no status.
+    // grpc-js's `error` listener calls `end()` on a destroyed stream too. That sends no status, so it is no
+    // answer.
     if (this.respond === undefined && (!this.call.destroyed || this.isOver)) this.progress.handlerAnswered();
   }
 
@@ -158,7 +166,8 @@ export class HandlerRun implements StreamTap {
   }
 
   onEvent(event: string | symbol, value: unknown, emit: () => void): void {
-    // By scope, so that neither another request nor a `withLogFields` of this one shows in the listeners.
+    // Compares scopes and not requests, so that the fields of a `withLogFields` block do not leak into
+    // listeners.
     if (currentScope() === this.context.scope) this.dispatch(event, value, emit);
     else this.context.runInAsyncScope(this.dispatch, this, event, value, emit);
   }
@@ -166,20 +175,24 @@ export class HandlerRun implements StreamTap {
   private dispatch(event: string | symbol, value: unknown, emit: () => void): void {
     if (event === 'error') this.noteEmitted(value);
     else if (event === 'close') this.awaitStatus();
-    // The status may still wait behind a write, and requests that a listener has failed on must not look whole.
+    // After a listener has failed, hide `end`, or the handler would take the request stream for complete.
+    // `end` can still come because the error status may be queued behind a write.
     if (event !== 'end' || !this.hasListenerFailed) emit();
   }
 
-  /** `call.emit('error', …)` is how a handler fails a stream. A pipeline's own error was not written for the client. */
+  /**
+   * Reports a handler's `call.emit('error', …)`. An error that destroyed the stream, as from `pipeline`, is
+   * not meant for the client, and is left to `endIfDestroyed`.
+   */
   private noteEmitted(error: unknown): void {
     if (error === this.failure || error === this.call.errored) return;
     this.errors.notePassed(error, this.progress.hasAnswered);
-    // grpc-js throws on anything else, and that then fails the call.
+    // grpc-js's listener throws on a value that is no object, and `onListenerError` then fails the call.
     if (typeof error === 'object') this.failure = error;
   }
 
   private fail(error: unknown): void {
-    // A `for await` over the requests throws back what the stream was ended with.
+    // A `for await` over the requests rethrows the error that ended the stream, which is already handled.
     if (error !== undefined && error === this.failure) return;
     if (this.progress.hasAnswered) return this.errors.noteThrownLate(error);
     const status = this.errors.statusFor(error);
@@ -188,7 +201,10 @@ export class HandlerRun implements StreamTap {
     else if (this.failure === undefined) endWithError(this.call, (this.failure = status));
   }
 
-  /** A failed `pipeline` destroys the response stream before the handler's `catch` or callback hears of it. */
+  /**
+   * On `close` with no status sent, gives the handler time to choose one: a failed `pipeline` destroys the
+   * response stream before the handler's `catch` or callback runs.
+   */
   private awaitStatus(): void {
     if (this.respond !== undefined || this.call.writableFinished || this.isOver) return;
     this.owesStatus = true;
@@ -199,7 +215,7 @@ export class HandlerRun implements StreamTap {
     else setImmediate(end);
   }
 
-  /** A destroyed response stream would never send a status. */
+  /** Sends the status of a destroyed response stream, which grpc-js would never do. */
   private endIfDestroyed(): void {
     const { call } = this;
     if (!this.owesStatus) return;

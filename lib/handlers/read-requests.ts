@@ -1,8 +1,8 @@
 import { finished, type Readable } from 'node:stream';
 
 /**
- * What `for await` does with a call's requests. Node.js's own iterator destroys the stream when the loop ends
- * or an `error` is emitted, and with it the responses and the status that have yet to go out.
+ * Replaces the async iterator of a request stream. Node.js's own destroys the stream when the loop ends or an
+ * `error` is emitted, which would lose the responses and the status that have yet to go out.
  */
 export async function* readRequests(this: Readable): AsyncGenerator<unknown, undefined> {
   let end: { error: Error | null | undefined } | undefined;

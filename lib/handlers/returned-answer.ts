@@ -5,20 +5,23 @@ import { hasMethods } from '../support/options.js';
 
 type Messages = AsyncIterable<unknown> | Iterable<unknown>;
 
-/** What calls, timers, subscriptions and spans can do. A wrapper may return one and answer later. */
+/**
+ * Methods that mark a value as a call, timer, subscription or span, which a wrapper may return and answer
+ * later.
+ */
 const HANDLE_METHODS = ['emit', 'ref', 'cancel', 'abort', 'end', 'subscribe', 'unsubscribe'];
 
 /** Whether what a handler has returned is a response. */
 export function isMessage(value: unknown): value is object {
   if (typeof value !== 'object' || value === null || isError(value)) return false;
   if (Symbol.iterator in value || Symbol.asyncIterator in value) return types.isUint8Array(value);
-  // An ORM's document may be an emitter too.
+  // An ORM's document may have `emit` too, but its `toJSON` marks it as data.
   return hasMethods(value, 'toJSON') || !HANDLE_METHODS.some((name) => hasMethods(value, name));
 }
 
 type Samples = readonly [unknown, unknown];
 
-/** Two values of each type, which only a serializer that takes that type tells apart. */
+/** Two values of each type. A serializer accepts the type if it gives different bytes for the two. */
 const SAMPLES: Record<string, Samples | undefined> = {
   boolean: [true, false],
   number: [1, 2],
@@ -29,13 +32,14 @@ const SAMPLES: Record<string, Samples | undefined> = {
 const ANY_OBJECTS: Samples = [{ sample: 1 }, { sample: 2 }];
 
 /**
- * Whether a scalar or an array is the response, as ts-proto types a `BoolValue` or a `ListValue`. For any other
- * method it is a by-product, and would go out as an empty message.
+ * Whether a returned scalar or array is the response, as ts-proto types a `BoolValue` or a `ListValue`. For
+ * any other response type the value was returned by accident, and would go out as an empty message.
  */
 export function isBareResponse(value: unknown, call: HandlerStream, parameters: number): boolean {
   const samples = SAMPLES[Array.isArray(value) ? 'array' : typeof value];
   if (samples === undefined || !tellsApart(call, samples)) return false;
-  // A serializer such as JSON's takes anything, and a `(...args)` wrapper may yet call back.
+  // A serializer such as JSON's accepts any value, which proves nothing. Then only a handler with one
+  // parameter counts, since a `(...args)` wrapper may still call back.
   return parameters === 1 || !tellsApart(call, ANY_OBJECTS);
 }
 
@@ -49,8 +53,8 @@ function tellsApart(call: HandlerStream, [one, other]: Samples): boolean {
 }
 
 /**
- * By shape, since compilers make their own. A stream is iterable too, but is no iterator.
- * @param hasWritten the handler writes for itself, so the iterator of an array or a Map is only a by-product
+ * Tests by shape, since transpilers make their own generators. A stream is iterable, but has no `next`.
+ * @param hasWritten the handler has called `write`, so an array's or a Map's iterator is not its answer
  */
 export function isGenerator(value: unknown, hasWritten = false): value is Messages {
   if (!hasMethods(value, 'next') || typeof value !== 'object' || value === null) return false;

@@ -17,7 +17,10 @@ type ReturningHandler<Handler> = Handler extends (...args: infer Args) => unknow
       : never
   : Handler;
 
-/** With no required field, a response type would also take any promise, and with it an async handler that returns nothing. */
+/**
+ * A response type with no required field would match any promise, such as that of an async handler that
+ * returns nothing. This rules out promises and iterables.
+ */
 type Message<Response> = object extends Response
   ? Response &
       object & { [Symbol.toStringTag]?: never; [Symbol.asyncIterator]?: never; [Symbol.iterator]?: never }
@@ -28,7 +31,7 @@ type Messages<Response> = AsyncIterableIterator<Response> | IterableIterator<Res
 
 type Written<Call> = Call extends ObjectWritable<infer Response> ? Response : never;
 
-/** The part of a response stream that names its messages. */
+/** Just enough of a response stream to infer its message type. */
 interface ObjectWritable<Response> {
   _write(message: Response, encoding: never, callback: never): void;
 }

@@ -44,7 +44,10 @@ export function failWith(error: unknown): CallHooks {
   };
 }
 
-/** Asks a user's factory. A broken one fails its call, since its hooks may be all that guards the method. */
+/**
+ * Calls a user's hook factory. If that fails, so does the call, since the hooks may be the method's only
+ * access check.
+ */
 export function makeHooks(factory: HookFactory, info: CallInfo): CallHooks | undefined {
   try {
     const hooks: unknown = factory(info);
@@ -74,7 +77,7 @@ function checkNames(hooks: object): CallHooks {
   throw new TypeError(`there is no hook ${unknown}; use ${HOOK_NAMES.join(', ')}`);
 }
 
-/** Each `onEnd` gets trailers of its own, so that it can only observe. */
+/** Copies the status and trailers for an `onEnd` hook, so that the hook cannot change what others see. */
 export function copyStatus({ code, details, metadata }: StatusObject): StatusObject {
   return { code, details, metadata: metadata.clone() };
 }

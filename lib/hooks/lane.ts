@@ -5,7 +5,7 @@ import { isThenable } from '../support/promises.js';
 export interface LaneOwner {
   /** A check threw or rejected. */
   fail(error: unknown): void;
-  /** Whoever an event was forwarded to threw. */
+  /** A step's `forward` function threw. */
   onForwardError(error: unknown): void;
   /** A check has returned a promise. */
   onWait?(): void;
@@ -20,11 +20,9 @@ interface Step {
 }
 
 /**
- * A lane is a queue of the events of one direction of a call. Each is checked, perhaps asynchronously, and then
- * forwarded, in the context that it arrived in. With no promise in the way, all of that happens within `push`.
- *
- * It needs no limit of its own: a message comes only when the one before it is through, or within the bound of
- * a client's `ReadAhead`.
+ * A queue that keeps the events of one direction of a call in order. Each is checked, perhaps asynchronously,
+ * and then forwarded, in the context that it arrived in. If no check returns a promise, `push` does it all.
+ * It needs no size limit: the next message comes only after the last is through, or as `ReadAhead` allows.
  */
 export class Lane {
   private steps: Step[] | undefined;
@@ -61,7 +59,10 @@ export class Lane {
     this.busy = false;
   }
 
-  /** Says whether the lane must wait. */
+  /**
+   * Runs one step. Returns `true` if its check is pending, in which case it resumes the lane when that
+   * settles.
+   */
   private take(check: () => unknown, forward: Forward): boolean {
     let result: unknown;
     try {
@@ -97,7 +98,9 @@ export class Lane {
   }
 }
 
-/** A lane that ends in the application's own code, whose errors are not ours to catch. */
+/**
+ * A lane that forwards to the caller's own callbacks. Their errors are left uncaught, as in plain grpc-js.
+ */
 export class LaneToCaller extends Lane {
   protected override forward(forward: Forward, result: unknown): void {
     let hasReturned = false;

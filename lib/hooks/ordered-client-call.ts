@@ -25,7 +25,9 @@ import { watchLimits } from './watch-limits.js';
 /** A user's hooks, and the steps that only our own interceptors may take. */
 export interface ClientPlan {
   readonly hooks: CallHooks;
-  /** Runs in place of `onRequestMessage`, and gives the bytes to send. A single request's `headers` are yet to go. */
+  /**
+   * Replaces `onRequestMessage`, and gives the bytes to send. It may still edit a unary request's `headers`.
+   */
   encode?(bytes: Buffer, headers: Metadata): Promise<Buffer>;
   /** Gives the bytes of one more message, to end a request stream with. */
   encodeEnd?(): Promise<Buffer>;
@@ -39,13 +41,13 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   private readonly responses = new LaneToCaller(this);
   /** Closed while a write is under way, since grpc-js keeps only one message pending. */
   private readonly written = new Gate(true);
-  /** Open while the caller wants a message. Nobody asks for a single response. */
+  /** Open while the caller wants a message. Always open for a unary response, which gets no `startRead`. */
   private readonly wanted = new Gate(!this.method.responseStream);
   private requestHeaders = new Metadata();
   private startedIn: CapturedContext = this.resource;
   private headersArrived = false;
   private innerEnded = false;
-  /** A failure reaches a caller who has stopped reading, as it does without hooks. */
+  /** The call has failed: deliver queued messages unasked, so the status reaches a caller who has paused. */
   private isFlushing = false;
   private reading = false;
   private stopWatching: (() => void) | undefined;
@@ -59,12 +61,12 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
     try {
       this.makeInner();
     } finally {
-      // The stub throws, as on a closed client. The hooks have been made, so they see an end all the same.
+      // `makeInner` threw, as on a closed client. The hooks exist already, so `onEnd` must still run.
       if (this.inner === undefined) this.ended(makeStatus(Code.UNAVAILABLE, 'The call could not be made'));
     }
   }
 
-  /** A later interceptor may have set an earlier one than the caller's. */
+  /** Prefers the channel's deadline, since a later interceptor may have shortened the caller's. */
   private get deadline(): Deadline | undefined {
     return this.channelCall?.deadline ?? this.options.deadline;
   }
@@ -77,7 +79,8 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   }
 
   onForwardError(error: unknown): void {
-    // An interceptor beneath has answered on the spot, so this comes from the caller's own callback.
+    // A later interceptor has ended the call synchronously, so the caller's own callback threw this. Leave it
+    // uncaught.
     if (this.finalStatus !== undefined) throw error;
     this.fail(error);
   }
@@ -92,7 +95,8 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   protected begin(headers: Metadata): void {
     this.requestHeaders = headers;
     this.startedIn = capture();
-    // A single request starts the call only when it has passed too, so that a refused one is never sent.
+    // A unary request starts the call only after its message has passed the hooks, so a refused call sends
+    // nothing.
     this.requests.push(
       () => this.plan.hooks.onRequestHeaders?.(headers),
       () => this.method.requestStream && this.ensureStarted(),
@@ -145,7 +149,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
     this.inner.sendMessageWithContext({ ...context, callback }, request.message);
   }
 
-  /** Says whether the call is under way. */
+  /** Starts the inner call if need be. Returns `false` if the call has ended or is ending. */
   private ensureStarted(): boolean {
     if (!this.innerStarted) {
       this.abortIfOvertaken();
@@ -155,7 +159,10 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
     return this.outcome === undefined;
   }
 
-  /** grpc-js says nothing of what has ended a call while its start waited for a hook. */
+  /**
+   * grpc-js gives no status if the channel closed, the deadline passed or the parent was cancelled before
+   * `start`.
+   */
   private abortIfOvertaken(): void {
     const { channelCall } = this;
     if (isOnClosedChannel(channelCall)) this.abort(makeStatus(Code.UNAVAILABLE, CHANNEL_CLOSED));
@@ -183,8 +190,8 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   }
 
   /**
-   * grpc-js gives headers and a status outside any promise, so what a caller throws there is an uncaught exception.
-   * After a wait the lane runs in a promise, where the same throw would be a rejection.
+   * Queues `give` to run outside any promise. In plain grpc-js a throw from the caller's headers or status
+   * listener is an uncaught exception. After an async hook, it would otherwise become an unhandled rejection.
    */
   private pushOutsidePromise(give: () => void): void {
     if (this.responses.isClear) this.responses.push(() => undefined, give);
@@ -211,7 +218,8 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   protected override receiveStatus(status: StatusObject): void {
     this.innerEnded = true;
     this.requests.close();
-    // A service config's timeout comes too late for `watchLimits` to know it.
+    // A timeout does not wait for pending hooks. `watchLimits` misses a service config's, which grpc-js sets
+    // only after `start`.
     if (isTimerStatus(status) && isDue(this.deadline)) return this.finish(status);
     if (status.code !== Code.OK) {
       this.isFlushing = true;
@@ -222,7 +230,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
     this.pushOutsidePromise(() => this.outcome === undefined && this.finish(status));
   }
 
-  /** A server must not get past a check of its headers by sending none. */
+  /** Runs `onResponseHeaders` on empty metadata, or a server could skip that check by sending no headers. */
   private checkAbsentHeaders(): void {
     this.headersArrived = true;
     this.responses.push(() => this.plan.hooks.onResponseHeaders?.(new Metadata()));

@@ -53,9 +53,15 @@ export function orderedServerInterceptor(planner: ServerPlanner): ServerIntercep
 class OrderedServerCall extends ServerCallBase implements ServerListener, Layer, LaneOwner {
   private readonly requests = new Lane(this);
   private readonly responses = new Lane(this);
-  /** Closed while a write is under way. grpc-js's own intercepting call strands a status that overtakes one. */
+  /**
+   * Closed during a write. grpc-js's `ServerInterceptingCall` never sends a status that comes while it holds
+   * a message.
+   */
   private readonly written = new Gate(true);
-  /** Nothing checks the responses, and nothing can fail the call once the handler runs. */
+  /**
+   * Responses may skip the lane: no hook checks them, and no request check can fail the call once the handler
+   * runs.
+   */
   private readonly passesResponses: boolean;
   private context: CapturedContext | undefined;
   private listener: ServerListener | undefined;
@@ -83,7 +89,7 @@ class OrderedServerCall extends ServerCallBase implements ServerListener, Layer,
     this.statusSent = true;
     this.guard.progress.interrupt();
     const send = (): void => this.inner.sendStatus({ code, details, metadata: metadata.clone() });
-    // Through a lane of its own, as the other two are closed.
+    // A new lane, since `close()` has just closed the request and response lanes.
     new Lane(this).push(() => this.written.wait(), send);
   }
 
@@ -207,7 +213,9 @@ class OrderedServerCall extends ServerCallBase implements ServerListener, Layer,
     return this.requests.isClear && this.context?.isActive === true && this.isLive;
   }
 
-  /** The call may have been failed from elsewhere, and its end not have reached this layer yet. */
+  /**
+   * Asks the guard, since another interceptor may have failed the call before this one is told of the end.
+   */
   private get isLive(): boolean {
     return !this.guard.isOver && this.guard.progress.state !== 'interrupted';
   }
@@ -223,7 +231,10 @@ class OrderedServerCall extends ServerCallBase implements ServerListener, Layer,
     this.rejoin(() => lane.push(check, forward));
   }
 
-  /** Another request may write to this call, and someone else's interceptor may resume in any context. */
+  /**
+   * Runs `fn` in this call's context: another request may write to the call, or an interceptor resume in any
+   * context.
+   */
   private rejoin(fn: () => void): void {
     if (this.context === undefined) this.guard.run(fn);
     else this.context.rejoin(fn, undefined);

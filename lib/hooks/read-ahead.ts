@@ -5,8 +5,8 @@ const MAX_MESSAGES = 1024;
 const MAX_BYTES = 256 * 1024;
 
 /**
- * Counts the responses that wait for a client's hook. grpc-js drops unread messages when a call fails, so
- * reading on during a wait saves what a caller without the hook would have got.
+ * Bounds how many responses are read while a client's hook is pending. grpc-js drops unread messages when a
+ * call fails, so without reading ahead, a slow hook would lose messages that the caller would otherwise get.
  */
 export class ReadAhead {
   private waiting = 0;

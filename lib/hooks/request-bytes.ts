@@ -1,7 +1,9 @@
 import { changeDefinition, type ClientMethod } from '../grpc-js/method-definition.js';
 import { snapshot } from './snapshot.js';
 
-/** A request as it was when written. Where there are `bytes`, they go out in place of the object's own. */
+/**
+ * A request message as it was when written. If `bytes` is set, it is sent instead of serializing `message`.
+ */
 export interface HeldRequest {
   readonly message: unknown;
   readonly bytes?: Buffer;
@@ -10,12 +12,17 @@ export interface HeldRequest {
 const OWNER = Symbol.for('grpc-request-context.request-bytes.v1');
 type Serializer = ((message: unknown) => Buffer) & { [OWNER]?: RequestBytes };
 
-/** Decides which bytes a request goes out as, while later interceptors still see an object. */
+/**
+ * Wraps a call's request serializer to choose the bytes that are sent, while later interceptors still see an
+ * object.
+ */
 export class RequestBytes {
   private readonly serialize: Serializer;
   private current: HeldRequest | undefined;
 
-  /** Must be made before the later interceptors are, so that theirs build on this one. */
+  /**
+   * Must run before later interceptors are created, so that their `RequestBytes` wrap this one's serializer.
+   */
   constructor(method: ClientMethod) {
     this.serialize = method.requestSerialize;
     const serialize: Serializer = (message) => this.pinnedBytes(message) ?? this.serialize(message);
@@ -23,25 +30,30 @@ export class RequestBytes {
     changeDefinition(method, { requestSerialize: serialize });
   }
 
-  /** Keeps a request as it is now: as a copy, which later interceptors may still edit, or failing that as bytes. */
+  /**
+   * Saves a request from later changes by its writer: as a copy, or as bytes if it cannot be copied exactly.
+   */
   hold(original: unknown): HeldRequest {
     const { message, isExact } = snapshot(original);
     const bytes = this.serialize[OWNER]?.pinnedBytes(original) ?? (isExact ? undefined : this.take(original));
     return { message, bytes };
   }
 
-  /** A message's bytes as of now. If it has none, grpc-js reports why when it tries for itself. */
+  /**
+   * Serializes a message now. Gives `undefined` if that throws: grpc-js will hit the same error and report
+   * it.
+   */
   take(message: unknown): Buffer | undefined {
     try {
       const bytes = this.serialize(message);
-      // A serializer for raw Buffers returns the caller's own.
+      // A pass-through serializer returns the caller's own Buffer, which the caller may reuse.
       return bytes === message ? Buffer.from(bytes) : bytes;
     } catch {
       return undefined;
     }
   }
 
-  /** Names the request that is passed on next, or none at the end. */
+  /** Sets the request about to be sent, whose `bytes` the serializer will return. `undefined` releases it. */
   pin(request: HeldRequest | undefined): void {
     this.current = request;
   }

@@ -6,8 +6,8 @@ import { DEADLINE_DETAILS, deadlineMs } from '../rpc/deadline.js';
 const SLACK_MS = 5;
 
 /**
- * Watches a client call's deadline and its `parent` option, and returns a function that stops watching.
- * grpc-js does so too, but tells nobody before the call has started or after its status has come.
+ * Watches the deadline and `parent` of a client call that hooks are delaying, and returns a function that
+ * stops. grpc-js watches both too, but reports nothing before `start`, or once it has given a status.
  */
 export function watchLimits(
   options: InterceptorOptions,
@@ -21,7 +21,7 @@ export function watchLimits(
 
   const onDeadline = (): void => cancel(Code.DEADLINE_EXCEEDED, DEADLINE_DETAILS);
   const onParentCancelled = (): void => cancel(Code.CANCELLED, 'Cancelled by parent call');
-  // A timer that is set any further ahead fires at once.
+  // Node.js fires a timer of more than `MAX_TIMER_MS` at once.
   const timer = remainingMs <= MAX_TIMER_MS ? setTimeout(onDeadline, Math.max(remainingMs, 0)) : undefined;
   parent?.on('cancelled', onParentCancelled);
   return () => {

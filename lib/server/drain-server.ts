@@ -29,8 +29,8 @@ async function drain(server: Server, timeoutMs: number): Promise<boolean> {
     server.tryShutdown(resolve);
   });
   clearTimeout(timer);
-  // Node.js destroys a closed session as soon as its last stream is over, though its socket may linger.
-  // A TLS handshake that was under way may have added a session since.
+  // Node.js destroys a closed session once its last stream ends, so any other still has calls. The sessions
+  // are listed again because a TLS handshake that was under way may have added one.
   const busy = [...sessions, ...sessionsOf(server)].filter((session) => !session.destroyed);
   server.forceShutdown();
   for (const session of busy) session.destroy(undefined, constants.NGHTTP2_CANCEL);

@@ -9,9 +9,10 @@ import {
   type CapturedContext,
 } from '../context/store.js';
 
-/** The async context of one server call, which takes in what other people's interceptors add on the way. */
+/** The async context of one server call. It grows to include what other libraries' interceptors add to it. */
 export class EventContext {
-  // What grpc-js makes a call in is the context of whoever started the server.
+  // grpc-js creates each call in the context of the code that started the server. These two record that
+  // context, to tell it apart from what an interceptor has set for this call.
   private readonly startersScope = currentScope();
   private readonly startersTrace = traceContext.active();
   private request: RequestState | undefined;
@@ -28,21 +29,21 @@ export class EventContext {
       : undefined;
   }
 
-  /** What `makeOwn` is to put in the context. */
+  /** Sets the request and trace that `enter` and `makeOwn` put in the context. */
   setRequest(request: RequestState, trace: Context = ROOT_CONTEXT): void {
     this.request = request;
     this.trace = trace;
   }
 
   /**
-   * Lets the factories of later interceptors, and their `start`, run in the request. grpc-js calls them after our
-   * factory has returned, in a tick that belongs to this one call.
+   * Enters the request's context for the rest of this tick, which belongs to this one call. grpc-js runs
+   * later interceptors and their `start` after our interceptor has returned, so we cannot wrap them.
    */
   enter(): void {
     if (this.request !== undefined) enterScope(this.request, this.trace);
   }
 
-  /** Makes the present context, with the request put in, the call's own. */
+  /** Captures the current context, with the request and trace added, as the call's base context. */
   makeOwn(trace = this.trace): void {
     this.own = this.latest =
       this.request === undefined
@@ -50,18 +51,22 @@ export class EventContext {
         : captureScope(this.request, trace === traceContext.active() ? undefined : trace);
   }
 
-  /** For a hook or the handler: takes the present context, unless it is another request's, for later events. */
+  /**
+   * Captures the context that a hook or the handler starts in, for the call's later events. If that context
+   * is not this request's, the last captured one is used instead.
+   */
   extend(): CapturedContext {
     const isForeign = this.request !== undefined && currentRequest() !== this.request;
     return (this.latest = isForeign ? this.forEvents.runInAsyncScope(capture) : capture());
   }
 
-  /** With nothing of what later interceptors have added. */
+  /** The call's base context, without what later interceptors have added. The call's end runs in it. */
   get forEnd(): CapturedContext {
     if (this.own === undefined) this.makeOwn();
     return this.own as CapturedContext;
   }
 
+  /** The most recently captured context. The call's later events run in it. */
   get forEvents(): CapturedContext {
     return this.latest ?? this.forEnd;
   }

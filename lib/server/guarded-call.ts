@@ -45,7 +45,7 @@ export interface Layer {
 export class GuardedCall extends GuardForOlderCopies implements ServerListener, StatusTap {
   /** Set once the headers are in, when this is the context interceptor's call. */
   request: RequestState | undefined;
-  /** The status to record: the one that went out, unless it was too late, or after the end the one inferred. */
+  /** The status to log: the one sent (DEADLINE_EXCEEDED if it was late), or else what `onCancel` infers. */
   status: StatusObject | undefined;
   headersSent = false;
   readonly path: string;
@@ -89,11 +89,11 @@ export class GuardedCall extends GuardForOlderCopies implements ServerListener, 
     return this.status !== undefined || isStreamClosed(this.wire);
   }
 
-  /** A unary response or a status has reached one of our calls, still in the context of whoever gave it. */
+  /** Runs when a unary response or a status reaches one of our interceptors, in its sender's context. */
   noteAnswer(): void {}
 
   /**
-   * @param mustBeSeen the client is not told of the error, so a line or a warning has to
+   * @param mustBeSeen the client is not told of the error, so it must get a log line or a warning
    * @param isLate the call's status was decided already, and so says nothing of the error
    */
   noteError(error: unknown, mustBeSeen: boolean, isLate = false): void {
@@ -109,7 +109,7 @@ export class GuardedCall extends GuardForOlderCopies implements ServerListener, 
     return this.hasBegun ? this.context.forEvents.runInAsyncScope(fn) : fn();
   }
 
-  /** The present context, unless it is another request's. The call's later events start from it. */
+  /** Captures the current context, unless it is another request's, as the one for the call's later events. */
   extendContext(): CapturedContext {
     return this.context.extend();
   }
@@ -132,7 +132,7 @@ export class GuardedCall extends GuardForOlderCopies implements ServerListener, 
     });
   }
 
-  /** Ends the call from here, past the later interceptor or listener that threw and may now be stuck. */
+  /** Ends the call directly, bypassing the later interceptor or listener that threw and may be stuck. */
   abandon(error: unknown): void {
     const status = this.statusFor(error);
     this.progress.interrupt();
@@ -149,7 +149,8 @@ export class GuardedCall extends GuardForOlderCopies implements ServerListener, 
     if (this.heldHeaders === undefined) return;
     // Behind an earlier interceptor, the headers go on in the context that it gave them.
     if (this.wire !== this.inner) return this.run(() => this.passHeaders());
-    // Without us the headers would come now, in whatever context the later interceptors start the call in.
+    // `open` made grpc-js deliver the headers early. Plain grpc-js delivers them now, in the context in which
+    // later interceptors call `start`, so that becomes the call's context.
     this.context.makeOwn(this.context.othersTrace);
     this.passHeaders();
   }
@@ -159,7 +160,8 @@ export class GuardedCall extends GuardForOlderCopies implements ServerListener, 
     this.hasBegun = true;
     this.heldHeaders = metadata;
     if (this.wire !== this.inner || this.listener !== undefined) this.context.makeOwn();
-    // Earlier interceptors then add to the call's context, instead of to one that we would have to leave.
+    // Enter the call's context before earlier interceptors see an event. Otherwise they would add their
+    // stores to the connection's context, and those would be lost when we switch to the call's.
     if (this.wire !== this.inner)
       bindWireEvents(this.wire, (event) => this.context.forEvents.rejoin(event, undefined));
     this.passHeaders();
@@ -214,14 +216,15 @@ export class GuardedCall extends GuardForOlderCopies implements ServerListener, 
   onStatus(status: PartialStatus): PartialStatus {
     // `callback(error)` passes on any integer in `error.code`, such as a database's.
     const code = isStatusCode(status.code) ? status.code : Code.UNKNOWN;
-    // This one never reaches the client, but grpc-js needs to see a deadline to let go of a stuck call.
+    // The call is over, so this status never reaches the client. Pass it on anyway: when an earlier status is
+    // stuck behind unsent messages, the deadline's status is what makes grpc-js end the call.
     if (this.isOver) return { code, details: '' };
     const outgoing = outgoingStatus(this, code, status, !this.headersSent);
     this.status = allowingForDeadline(outgoing, this.getDeadline());
     return outgoing;
   }
 
-  /** Makes the call a request. */
+  /** Runs when the headers arrive. `ServerContextCall` creates the request here. */
   protected begin?(headers: Metadata): void;
   protected mapError?(error: unknown): StatusError | undefined;
 

@@ -29,7 +29,7 @@ export abstract class GuardForOlderCopies extends ServerCallBase {
     this.progress.interrupt();
   }
 
-  /** Its handler then counts as one that is not wrapped. */
+  /** Does nothing, so a handler that an older copy has wrapped counts as `unwrapped`. */
   noteHandler(): void {}
 }
 
@@ -62,7 +62,9 @@ class OlderProgress extends Progress {
     this.guard.interrupted = true;
   }
 
-  /** The older guard reads this and `hasAnswered` from its `handler`. */
+  /**
+   * An older guard reads `isAtWork` and `hasAnswered` from its `handler` field, which is set to this object.
+   */
   get isAtWork(): boolean {
     return this.isRunning || !this.hasAnswered;
   }

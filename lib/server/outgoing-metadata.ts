@@ -10,13 +10,14 @@ import type { Entries, StagedMetadata } from './staged-metadata.js';
 import { fitDetails } from './status-details.js';
 
 /**
- * 1 KiB, less the entries that grpc-js and Node.js add (`:status`, `content-type`, `date` and the status), and
- * less room for those of a proxy or of `grpc.server_call_metric_recording`.
+ * Room for the status details beyond `maxMetadataBytes`: 1 KiB, less 262 bytes for what grpc-js and Node.js
+ * add (`:status`, `content-type`, `date`, the status), and 256 for a proxy or
+ * `grpc.server_call_metric_recording`.
  */
 const BLOCK_ALLOWANCE = 1024 - 262 - 256;
 const MAX_PROBLEMS_REPORTED = 5;
 
-/** What a response is made from, beside the handler's own. */
+/** The parts of a call that go into its response metadata, beside the handler's own entries. */
 export interface Responding {
   readonly path: string;
   readonly request: RequestState | undefined;
@@ -36,7 +37,8 @@ export function outgoingStatus(
 ): StatusObject {
   const { staged } = call;
   const { metadata, bytes } = block(call, isAlone ? staged.folded() : staged.trailers, own.metadata);
-  // Rich details repeat the message, and Python's `rpc_status` refuses them if the two differ.
+  // `grpc-status-details-bin` holds a copy of the details, and Python's `rpc_status` rejects it if the two
+  // differ. So such details are cut only at the hard limit.
   const isRich = code !== Code.OK && entriesOf(metadata).has(STATUS_DETAILS);
   const room = (isRich ? MAX_BLOCK_BYTES : staged.maxBytes) + BLOCK_ALLOWANCE - bytes;
   return { code, details: fitDetails(own.details, room), metadata };

@@ -99,7 +99,7 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
     if (request === undefined || this.progress.state !== 'open' || this.isOver) return;
     this.progress.interrupt();
     this.sendStatus({ code, details });
-    // The status waits behind the messages before it, and the handler should not.
+    // The status queues behind unsent messages, so abort the handler's signal now and not at the call's end.
     this.context.forEnd.runInAsyncScope(request.cancel, request, abortReason(code, details));
   }
 
@@ -113,7 +113,7 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
   }
 
   override noteError(error: unknown, mustBeSeen: boolean, isLate = false): void {
-    // An error that decides no status and need not be seen, such as a mapped one after a cancel, gets no line.
+    // After the end, drop an error that need not be seen, such as one that `mapError` has mapped.
     if (this.request?.ended && !mustBeSeen) return;
     this.context.forEvents.rejoin(() => {
       this.settings.observer.tracker?.tell(error);
@@ -136,7 +136,7 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
 
   override sendMessage(message: unknown, callback: () => void): void {
     this.adoptSpan();
-    // A single response is the answer, although grpc-js sends the status only after it is written.
+    // A unary response is the handler's answer, although grpc-js sends the status only after writing it.
     if (!this.method.responseStream) this.answer();
     if (this.status !== undefined) return;
     super.sendMessage(message, callback);
@@ -144,7 +144,10 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
     else if (this.record !== undefined && !this.isOver) this.record.noteSent();
   }
 
-  /** grpc-js ends the call when a message cannot be serialized, and keeps the error to itself. */
+  /**
+   * grpc-js ends the call on a serializer's error without exposing it, so this serializes again to get the
+   * error.
+   */
   private noteWhyUnsent(message: unknown): void {
     try {
       this.method.responseSerialize(message);
@@ -190,7 +193,10 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
     if (!this.isOver) this.request?.answer();
   }
 
-  /** Another instrumentation starts its span around the handler, so it shows only in what the handler calls. */
+  /**
+   * With `tracing: false`, takes another instrumentation's span for the access line. That span is started
+   * around the handler, so look for it when the handler starts or sends something.
+   */
   private adoptSpan(): void {
     if (!this.settings.observer.tracing && currentRequest() === this.request) this.record?.adoptActiveSpan();
   }

@@ -6,14 +6,14 @@ import type { Block } from '../metadata/metadata-rules.js';
 export type Entries = ReadonlyMap<string, readonly MetadataValue[]>;
 type Staged = Map<string, readonly MetadataValue[]>;
 
-// With 1 KiB for the status, a block stays within the 8 KiB beyond which Java and C-core clients lose it.
+// Java and C-core clients reject a block of over 8 KiB. This leaves 1 KiB of that for the status.
 export const DEFAULT_MAX_METADATA_BYTES = 7168;
 
 const NONE: readonly MetadataValue[] = [];
 // Node.js resets a stream that brings more than 128 headers in a block.
 const MAX_ENTRIES = 100;
 
-/** Staged headers and trailers are those that have been set and have yet to go out. These stay within their common limit. */
+/** Headers and trailers that have been set and have yet to go out. They share one size limit. */
 export class StagedMetadata {
   headers: Staged | undefined;
   trailers: Staged | undefined;

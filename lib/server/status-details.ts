@@ -7,7 +7,7 @@ export function fitDetails(details: unknown, room: number): string {
   const text = asText(details)
     .slice(0, limit + 1)
     .toWellFormed();
-  // No UTF-16 unit takes more than nine bytes.
+  // Percent-encoded, no UTF-16 unit takes more than nine bytes.
   if (text.length * 9 <= limit) return text;
 
   let bytes = 0;
