@@ -1,6 +1,6 @@
 import { isThenable, type Awaitable } from '../support/promises.js';
 
-/** Like `await`, but a step that has no need to wait costs no promise. `onError` sees only `step` fail. */
+/** Like `await`, but makes no promise if `step` is synchronous. `onError` gets only the errors of `step`. */
 export function andThen<T, R>(
   step: () => Awaitable<T>,
   onValue: (value: T) => Awaitable<R>,

@@ -1,5 +1,5 @@
-// jose signs and verifies through WebCrypto, where the trip to a worker thread costs several times as much as
-// an HMAC does. So a secret's signatures are made and compared here, and all else is left to jose.
+// jose signs and verifies through WebCrypto, whose trip to a worker thread costs several times as much as an
+// HMAC. So HMAC signatures are made and compared here with node:crypto, and all else is left to jose.
 import { createHmac, createSecretKey, KeyObject, timingSafeEqual } from 'node:crypto';
 import {
   CompactSign,
@@ -28,7 +28,7 @@ const HMAC_HASHES = new Map<unknown, string>([
 const encodeJson = (value: object): string => Buffer.from(JSON.stringify(value)).toString('base64url');
 const UNSECURED_HEADER = encodeJson({ alg: 'none' });
 
-// One entry for each live Buffer, which is read once, at its first use.
+// Caches a KeyObject for each Buffer, so changes to a Buffer after its first use have no effect.
 const secrets = new WeakMap<Uint8Array, KeyObject>();
 
 function asSecret(key: KeyInput): KeyObject | undefined {
@@ -59,10 +59,10 @@ export function jwtSigner(
   };
 }
 
-/** Gives the verdicts of jose's `jwtVerify` under fixed checks, and for a secret's good token without waiting. */
+/** jose's `jwtVerify` with fixed options, and a synchronous fast path for valid HMAC tokens. */
 export class JwtCheck {
   private readonly claimChecks: JWTVerifyOptions;
-  /** A client sends the same header with each token. */
+  /** The last decoded header, cached since a client sends the same one with each token. */
   private last: { readonly prefix: string; readonly header: ProtectedHeaderParameters } | undefined;
 
   constructor(private readonly checks: JWTVerifyOptions) {
@@ -81,7 +81,10 @@ export class JwtCheck {
     return (secret && this.passWithSecret(token, secret)) ?? jwtVerify(token, secret ?? key, this.checks);
   }
 
-  /** Passes only a good token in its plainest form. It refuses none: whatever is left, jose decides. */
+  /**
+   * The fast path: accepts a valid HMAC token with no `crit`. Gives `undefined` for any other, which jose
+   * then judges.
+   */
   private passWithSecret(token: string, secret: KeyObject): VerifiedJwt | undefined {
     try {
       const protectedHeader = this.headerOf(token);
@@ -98,7 +101,8 @@ export class JwtCheck {
       const end = token.lastIndexOf('.');
       const expected = hmac(hash, secret, token.slice(0, end));
       if (!timingSafeEqual(Buffer.from(expected), Buffer.from(token.slice(end + 1)))) return undefined;
-      // This is jose's one synchronous way to its claim checks. The signature has been checked just above.
+      // jose checks claims synchronously only for unsecured JWTs, so present this one as such. Its signature
+      // has been verified just above.
       const unsecured = UNSECURED_HEADER + token.slice(token.indexOf('.'), end + 1);
       return { protectedHeader, payload: UnsecuredJWT.decode(unsecured, this.claimChecks).payload };
     } catch {

@@ -8,7 +8,8 @@ type Use = 'sign' | 'verify';
 
 export function isKey(value: unknown): value is KeyInput {
   if (value instanceof Uint8Array) {
-    // A PEM file's bytes would pass for an HMAC secret, which for a public key everyone knows.
+    // Refuse PEM bytes: they would be taken for an HMAC secret, and anyone who has the public key could then
+    // sign.
     return (
       value.length > 0 && !Buffer.from(value.buffer, value.byteOffset, value.length).includes('-----BEGIN')
     );
@@ -23,7 +24,7 @@ export const aKey = optional(KEY_FORMS, isKey);
 const MIN_SECRET_BYTES = 32;
 const MIN_RSA_BITS = 2048;
 
-/** The JWS algorithms for each kind of key, which goes by node:crypto's name for its type or curve. */
+/** The JWS algorithms for each kind of key, by node:crypto's name for the key's type or curve. */
 const ALGORITHMS_BY_KIND: Readonly<Record<string, readonly string[]>> = {
   secret: ['HS256', 'HS384', 'HS512'],
   rsa: ['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'],
@@ -37,7 +38,10 @@ const ALGORITHMS_BY_KIND: Readonly<Record<string, readonly string[]>> = {
 };
 export const ALGORITHMS: readonly string[] = Object.values(ALGORITHMS_BY_KIND).flat();
 
-/** WebCrypto ties a key to one scheme, and the key's hash or curve then names the algorithm. */
+/**
+ * The JWS prefix for each WebCrypto algorithm. The key's hash or curve gives the rest of the name, as in
+ * `HS256`.
+ */
 const SCHEMES: Readonly<Record<string, string>> = {
   HMAC: 'HS',
   'RSASSA-PKCS1-v1_5': 'RS',
@@ -54,8 +58,8 @@ interface KeyFacts {
 }
 
 /**
- * Gives those of `wanted` that the key can be used with. It throws if there are none, since such a key would
- * fail every call, and warns of a secret that is too short.
+ * The algorithms in `wanted` that suit the key. Throws if there are none, since such a key would fail every
+ * call, and warns of a secret that is too short.
  */
 export function suitableAlgorithms(owner: string, key: KeyInput, use: Use, wanted = ALGORITHMS): string[] {
   const { type, algorithms, rsaBits = Infinity, secretBytes = Infinity } = factsOf(key, use);

@@ -1,4 +1,4 @@
-// At a public edge, nothing of the caller's ID, trace or baggage may travel inward by any way.
+// For `trustIncoming: false`: keeps the caller's ID, trace and baggage from reaching downstream services.
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
@@ -10,8 +10,8 @@ export type NodeRequest = IncomingMessage | Http2ServerRequest;
 const ADD_LISTENER = ['addListener', 'on', 'once', 'prependListener', 'prependOnceListener'];
 
 /**
- * The active trace context, without what an HTTP instrumentation has taken from the caller's headers already.
- * Gives `undefined` if that is nothing.
+ * The active trace context, without the span and baggage that an HTTP instrumentation has already taken from
+ * the caller's headers. Gives `undefined` if there is nothing to remove.
  */
 export function withoutCallersTrace(req: NodeRequest, res: EventEmitter): Context | undefined {
   const active = traceContext.active();
@@ -23,16 +23,20 @@ export function withoutCallersTrace(req: NodeRequest, res: EventEmitter): Contex
   if (propagation.getBaggage(given) && propagation.getBaggage(active))
     clean = propagation.deleteBaggage(clean);
   if (clean === active) return undefined;
-  // The instrumentation has shadowed these, to run each listener in the caller's trace. We bind `emit` instead.
+  // The instrumentation has overridden these methods to run each listener in the caller's trace. Remove its
+  // overrides: the middleware binds `emit` to the clean context instead.
   for (const emitter of [req, res]) for (const name of ADD_LISTENER) Reflect.deleteProperty(emitter, name);
   return clean;
 }
 
-/** Replaces or removes a header, in each of the forms that a gateway may forward. */
+/**
+ * Replaces or removes a header in `headers`, `headersDistinct` and `rawHeaders`, since a gateway may forward
+ * any.
+ */
 export function replaceHeader(req: NodeRequest, name: string, value?: string): void {
   const { headers, rawHeaders } = req;
   if (headers[name] === value) return;
-  // Node.js makes this on first use, from as many raw headers as there were at first.
+  // Read this before `rawHeaders` shrinks: Node.js builds it lazily, using the original count of raw headers.
   const distinct = (req as Partial<IncomingMessage>).headersDistinct ?? {};
   for (let at = (rawHeaders?.length ?? 0) - 2; at >= 0; at -= 2) {
     if (rawHeaders[at]?.toLowerCase() === name) rawHeaders.splice(at, 2);

@@ -32,12 +32,16 @@ export type HttpMiddleware = (
   next: () => void,
 ) => void;
 
-/** It also takes the objects of node:http2, and returns what `next` does, for Koa and Hono. */
+/**
+ * Like `HttpMiddleware`, but also takes node:http2's objects, and returns the result of `next`, for Koa and
+ * Hono.
+ */
 export type ReturningMiddleware = <Next extends () => unknown>(
   req: IncomingMessage | Http2ServerRequest | { raw: IncomingMessage | Http2ServerRequest },
   res: ServerResponse | Http2ServerResponse | { raw: ServerResponse | Http2ServerResponse },
   next: Next,
-  // An untyped `next` counts as giving nothing, or Fastify's types would take this for an async hook.
+  // If `next` is `any`, the result is `void`. Otherwise Fastify's types would take the middleware for an
+  // async hook.
 ) => 0 extends 1 & Next ? void : ReturnType<Next>;
 
 const CONTEXT = Symbol.for('grpc-request-context.http-request.v1');
@@ -90,22 +94,22 @@ function begin(
   replaceHeader(req, ids.header, requestId);
   response.setHeader(ids.header, [requestId]);
   bindEvents(req, context);
-  // `end()` emits this one at once, in the context of whoever answers.
+  // `end()` emits `prefinish` synchronously, so the leak check sees the context of the code that answers.
   bindEvents(res, context, (event) => event === 'prefinish' && leaks.check(request, 'an HTTP request'));
   watchAnswer(res, request);
   watchEnd(req, res, response, request, context, watch);
   return context;
 }
 
-/** Body events come from the parser, in the context of the socket. */
+/** Runs an emitter's events in the request's context. Node.js emits body events in the socket's context. */
 function bindEvents(
   emitter: EventEmitter,
   context: CapturedContext,
   before?: (event: unknown) => void,
 ): void {
   const { emit } = emitter;
-  // V8 may put a function literal that is assigned straight to a property in the old generation, where this
-  // one would keep the request until the next full collection.
+  // Not assigned directly to `emitter.emit`: V8 may allocate such a function literal in the old generation,
+  // where it would keep the request alive until the next full collection.
   const emitInContext: EventEmitter['emit'] = (...args) => {
     before?.(args[0]);
     return currentScope() === context.scope
@@ -115,7 +119,9 @@ function bindEvents(
   emitter.emit = emitInContext;
 }
 
-/** No event tells of `end()` once the client has left. */
+/**
+ * Wraps `res.end` to learn when the handler answers, since no event reports that once the client has left.
+ */
 function watchAnswer(res: NodeResponse, { progress }: RequestState): void {
   const end = res.end as (...args: unknown[]) => unknown;
   const endAsAnswer = (...args: unknown[]): unknown => (progress.handlerAnswered(), end.apply(res, args));

@@ -13,7 +13,10 @@ export class HttpResponse implements ResponseWriter {
 
   constructor(private readonly res: NodeResponse) {}
 
-  /** An HTTP/2 route may answer on this, with `respondWithFile` for one, and `res` then knows nothing of it. */
+  /**
+   * The HTTP/2 stream. A route may answer on it directly, as with `respondWithFile`, which `res` does not
+   * see.
+   */
   private get stream(): ServerHttp2Stream | undefined {
     return 'stream' in this.res ? this.res.stream : undefined;
   }
@@ -50,7 +53,8 @@ export class HttpResponse implements ResponseWriter {
   }
 
   isAnswered(): boolean {
-    // Node.js itself ends the stream of a HEAD request at its start, and an aborted one at its close.
+    // `stream.writableEnded` alone is not enough: Node.js sets it for a HEAD request and for an aborted one
+    // too.
     const { res, stream } = this;
     return res.writableEnded || (stream?.headersSent === true && stream.writableEnded && !stream.aborted);
   }

@@ -3,7 +3,7 @@ import type { RequestState } from '../context/request-state.js';
 import type { Watch, Watcher } from '../context/watcher.js';
 import type { NodeRequest } from './distrust.js';
 
-// A proxy's client sends a whole URL, whose authority may hold a password.
+// Extracts the path. A request to a proxy has a whole URL, whose authority may hold a password.
 const PATH = /^(?:[a-z][a-z0-9+.-]*:\/\/[^/?#]*)?([^?#]*)/i;
 
 /** Puts an HTTP request on the debug page, by its method and path. */

@@ -24,7 +24,7 @@ export function readMessageHeaders(given: object, incoming: IncomingHeaders): He
 }
 
 function isNeeded(name: string, incoming: IncomingHeaders): boolean {
-  // The last is the sign of a whole message, given in place of its attributes.
+  // A key `MessageAttributes` means that a whole SQS or SNS message was passed instead of its attributes.
   const names = [...TRACE_HEADERS, ...propagation.fields(), 'messageattributes'];
   return incoming.reads(name) || names.includes(name);
 }

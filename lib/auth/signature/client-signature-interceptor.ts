@@ -68,6 +68,9 @@ export function clientSignatureInterceptor(options: ClientSignatureOptions): Int
     });
   }
 
+  /**
+   * For a unary request, the signature header covers the message's hash, so the headers wait for the message.
+   */
   function planSingle({ path }: Method): ClientPlan {
     return {
       hooks: {},
@@ -78,6 +81,10 @@ export function clientSignatureInterceptor(options: ClientSignatureOptions): Int
     };
   }
 
+  /**
+   * For a request stream, each message carries its own signature, and a closing one proves that none was cut
+   * off.
+   */
   function planStream({ path, requestSerialize }: Method): ClientPlan {
     const jti = randomUUID();
     let field: number;

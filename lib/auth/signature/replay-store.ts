@@ -13,7 +13,7 @@ const MAX_NONCES = 100_000;
 /** The default store. When full it refuses calls, since forgetting a live nonce would let a replay in. */
 export class MemoryReplayStore implements ReplayStore {
   private readonly nonces = new Set<string>();
-  /** The same nonces, by the second from which they may be forgotten. */
+  /** The same nonces, grouped by the epoch second at which they expire. */
   private readonly expiring = new Map<number, string[]>();
   private sweptSecond = 0;
 

@@ -171,7 +171,9 @@ function parse(definition: RequestDefinition, bytes: Buffer): unknown {
   }
 }
 
-/** Checks each key once: those that are there at set-up at once, and others when a call first needs them. */
+/**
+ * Makes the key look-up. Each key is validated once: now if it is already listed, or else on its first use.
+ */
 function keyFinder(keys: Keys, algorithm: string): FindKey {
   const checked = new WeakSet<object>();
   function check(key: KeyInput | undefined): KeyInput | undefined {

@@ -29,7 +29,10 @@ export function refusal(reason: string): StatusError {
   return new StatusError(Code.UNAUTHENTICATED, REFUSAL_PREFIX + reason);
 }
 
-/** Checks the two kinds of token that a signed call brings. It waits only for a key, jose or a store that does. */
+/**
+ * Verifies a signed call's header token and message tokens. Synchronous unless `findKey`, jose or the store
+ * is async.
+ */
 export class SignatureChecker {
   private readonly callTokens: JwtCheck;
   private readonly messageTokens: JwtCheck;
@@ -61,7 +64,7 @@ export class SignatureChecker {
     );
   }
 
-  /** Gives the claims of the token that the message at this position of a stream brings. */
+  /** Verifies the token of the stream message at `position`, and gives its claims. */
   checkMessage(token: string, call: SignedCall, position: number): Awaitable<JWTPayload> {
     return andThen(
       () => this.messageTokens.verify(token, call.key),
@@ -101,7 +104,8 @@ export class SignatureChecker {
     return andThen(
       () => replayStore.claim(nonce, validUntil - now),
       (isNew) => {
-        // Again, since a slow store may have forgotten the first use by the time it answers.
+        // Check the expiry again: a slow store may have expired the nonce by the time it answers, which
+        // admits a replay.
         if (Date.now() >= validUntil) throw refusal('it has expired');
         if (isNew !== true) throw refusal('it has been used before');
         return { key, nonce, sha256: claims.sha256 };

@@ -16,10 +16,13 @@ export interface UnverifiedRequest {
   readonly unverifiedBytes: Buffer;
 }
 
-/** Hangs on a deserializer, the only part of a method that grpc-js passes along. Installed copies share it. */
+/**
+ * Stored on a method's deserializer, which grpc-js passes on to interceptors. All installed copies read this
+ * shape.
+ */
 interface SignedMethod {
   readonly definition: RequestDefinition;
-  /** A signature interceptor has been asked about this method. */
+  /** A signature interceptor has seen this method. Until then, its deserializer refuses every request. */
   isGuarded: boolean;
 }
 
@@ -44,11 +47,17 @@ const PROBE = Symbol.for('grpc-request-context.signed-method-probe.v1');
 
 type Marked = { [SIGNED]?: SignedMethod } | undefined;
 
-/** While it is on, our deserializers give themselves. No bytes from the wire can make them do that. */
+/**
+ * While `isOn`, our deserializers return themselves. It is a flag so that no request's bytes can trigger
+ * that.
+ */
 const probe = ((globalThis as { [PROBE]?: { isOn: boolean } })[PROBE] ??= { isOn: false });
 const probed = new WeakMap<Deserializer, SignedMethod | undefined>();
 
-/** A framework such as nice-grpc wraps each deserializer in one of its own. One call finds ours beneath. */
+/**
+ * Finds a deserializer's `SignedMethod`. A framework such as nice-grpc wraps our deserializer in its own, so
+ * an unmarked one is called once, with the probe on, to see whether ours is inside.
+ */
 function signedMethodOf(deserialize: Deserializer): SignedMethod | undefined {
   const marked = (deserialize as Marked)?.[SIGNED];
   if (marked !== undefined || probed.has(deserialize)) return marked ?? probed.get(deserialize);
@@ -64,8 +73,8 @@ function signedMethodOf(deserialize: Deserializer): SignedMethod | undefined {
 }
 
 /**
- * Tells a method of a `signedService` that an interceptor checks its requests, and gives its own definition.
- * A function, not a method, since the service may be that of an older installed copy, which has only the field.
+ * Marks a `signedService` method as checked by an interceptor, and gives its original definition. It is no
+ * method of `SignedMethod`, since an older installed copy may have made that object.
  */
 export function guardSignedMethod(deserialize: Deserializer): RequestDefinition | undefined {
   const signed = signedMethodOf(deserialize);

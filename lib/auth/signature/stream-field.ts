@@ -101,7 +101,10 @@ function lastField(bytes: Buffer): Field | undefined {
   return last;
 }
 
-/** Finds the field's number for one method. A name is looked up by serializing a message that has only it. */
+/**
+ * Finds the field's number for one method. A name is resolved by serializing a message with only that field
+ * set.
+ */
 export function fieldNumber(
   field: StreamField | undefined,
   path: string,

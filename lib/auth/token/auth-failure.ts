@@ -1,4 +1,5 @@
-// Why a token was refused. A verifier only notes it, since the user's `verify` may still let the call in.
+// Why a token was refused. `jwtVerifier` only records the reason, and does not log it, since the user's
+// `verify` may still accept the token in another way.
 import { addLogFields } from '../../context/log-fields.js';
 import { currentRequest } from '../../context/store.js';
 

@@ -26,7 +26,10 @@ export interface AuthSettings {
 /** A call may end with these before the server has looked at its token. */
 const NO_VERDICT = new Set([Code.CANCELLED, Code.DEADLINE_EXCEEDED, Code.UNAVAILABLE]);
 
-/** One call for the caller, made of one or two attempts. Each waits for its token in a hook. */
+/**
+ * A call that is repeated once, with a new token, on UNAUTHENTICATED. Each attempt waits for its token in a
+ * hook.
+ */
 export class AuthorizedCall extends BoundClientCall {
   private readonly requests: RepeatBuffer;
   /** The request headers, unless they bring an `authorization` of the caller's own. */
@@ -57,7 +60,7 @@ export class AuthorizedCall extends BoundClientCall {
   private authorize(headers: Metadata, token: Token | undefined): void {
     this.token = token;
     if (token !== undefined) headers.set('authorization', token.header);
-    // With nothing new to offer, the refusal stands.
+    // `getToken` gave no token for the repeat, so fail with the first attempt's status.
     else if (this.refusal)
       throw new StatusError(Code.UNAUTHENTICATED, this.refusal.details, this.refusal.metadata);
   }
@@ -101,9 +104,12 @@ export class AuthorizedCall extends BoundClientCall {
     this.settings.tokens.accept(this.token, this.method.path, this.refusal !== undefined);
   }
 
-  /** Says whether another attempt may fare better. Even a call that cannot make one tells the next call. */
+  /**
+   * Whether a repeat could succeed. The cache is told even if this call cannot repeat, so the next gets a new
+   * token.
+   */
   private noteRefusal({ details, metadata }: StatusObject, canRepeat: boolean): boolean {
-    // The token is not at fault, and a repeat is signed anew.
+    // The server refused the request signature, and not the token. A repeat gets a new signature.
     if (details?.startsWith(REFUSAL_PREFIX)) return true;
     return this.settings.tokens.refuse(
       this.token,

@@ -31,7 +31,10 @@ export interface JwtVerifierOptions {
   clockToleranceMs?: number;
   /** How many verified tokens are kept, each until its `exp` and for at most a minute. Default: 1000. */
   cacheSize?: number;
-  /** How long past their ten minutes the keys from `jwksUrl` serve while fetches fail. Default: 3600000. */
+  /**
+   * How long the keys from `jwksUrl` stay in use, beyond their ten minutes in the cache, while fetches fail.
+   * Default: 3600000.
+   */
   maxStaleMs?: number;
 }
 
@@ -52,7 +55,7 @@ function isHttpUrl(value: unknown): boolean {
 
 const immediateForms = new WeakMap<object, (token: string) => Awaitable<Verdict>>();
 
-/** For a function that `jwtVerifier` made, one that does the same with no promise unless it has to wait. */
+/** Given a function from `jwtVerifier`, gives its equivalent that returns synchronously whenever it can. */
 export function immediateFormOf(verify: object): ((token: string) => unknown) | undefined {
   return immediateForms.get(verify);
 }
@@ -119,7 +122,9 @@ function keySource(options: JwtVerifierOptions): KeySource {
   return keysFrom(key, checks);
 }
 
-/** Throws if no token could pass. A bad name beside good ones only gets a warning. */
+/**
+ * The algorithms to accept. Throws if none is usable, and only warns of an unknown name beside usable ones.
+ */
 function usableAlgorithms({ key, algorithms }: JwtVerifierOptions): string[] | undefined {
   const unknown = algorithms?.find((name) => !ALGORITHMS.includes(name));
   const known = algorithms?.filter((name) => ALGORITHMS.includes(name));

@@ -12,9 +12,9 @@ export type KeyFunction = (...token: Parameters<JWTVerifyGetKey>) => Awaitable<K
 
 /** Checks tokens against one key or a set of them. */
 export interface KeySource {
-  /** Throws a StatusError when it cannot tell, and anything else to refuse the token. */
+  /** Throws a StatusError if the keys cannot be had. Any other error means that the token is refused. */
   verify(token: string): Awaitable<VerifiedJwt>;
-  /** When the keys at hand stop serving, in epoch milliseconds. */
+  /** When the cached keys may no longer be used, in epoch milliseconds. */
   readonly goodUntil: number;
 }
 
@@ -41,7 +41,7 @@ export function keysFrom(findKey: KeyFunction, checks: JWTVerifyOptions): KeySou
   const getKey: JWTVerifyGetKey = async (header, token) => {
     let key: unknown;
     try {
-      // Other requests share a fetch that this starts, and through the cache its answer too.
+      // Outside the request, since other requests share any fetch that this starts, and its cached result.
       key = await runOutsideRequests(() => findKey(header, token));
     } catch (error) {
       throw isStatusError(error) || REFUSALS.has(joseCodeOf(error)) ? error : keysUnavailable(error);

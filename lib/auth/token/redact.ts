@@ -1,12 +1,15 @@
 import { describeError, type ErrorDescription } from '../../observe/describe-error.js';
 import { isStatusError, StatusError } from '../../rpc/status-error.js';
 
-/** A text so short is no secret, and hiding it would let a caller blank out parts of any message. */
+/**
+ * Shorter strings are not redacted, or a caller could blank out parts of error messages by choosing its
+ * token.
+ */
 const MIN_SECRET_LENGTH = 6;
-/** As many as a JWE has. */
+/** A compact JWE has five dot-separated parts, and a JWS three. */
 const MAX_PARTS = 5;
 
-/** A copy of an error, as far as logs and statuses show it, without the token that a verifier may have quoted. */
+/** Copies the parts of an error that logs and statuses show, with the token replaced by `[token]`. */
 export function redact(error: unknown, token: string): Error {
   // A key function is given a JWT in its parts, and may quote those.
   const secrets = [token, ...token.split('.', MAX_PARTS)].filter(({ length }) => length >= MIN_SECRET_LENGTH);
@@ -31,11 +34,11 @@ export function redact(error: unknown, token: string): Error {
   return new StatusError(error.code, hide(error.details), error.metadata, options);
 }
 
-/** Lets `mapError` tell the application's own errors by their class. */
+/** Gives the copy the original's prototype, so that `instanceof` works in `mapError`. */
 function takeClassOf(original: Error, copy: Error): void {
   const prototype = Reflect.getPrototypeOf(original);
   Reflect.setPrototypeOf(copy, prototype);
-  // The class's getters may read private fields, which the copy lacks.
+  // Shadow the class's getters: they may read private fields, which would throw on the copy.
   for (let level = prototype; level instanceof Error; level = Reflect.getPrototypeOf(level)) {
     for (const [name, { get }] of Object.entries(Object.getOwnPropertyDescriptors(level))) {
       if (get !== undefined && !Object.hasOwn(copy, name))

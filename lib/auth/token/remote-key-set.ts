@@ -6,10 +6,13 @@ import { BackOff, isWithin } from './back-off.js';
 import { keysFrom, keysUnavailable, type KeySource } from './key-source.js';
 
 const FRESH_MS = 600_000;
-/** How soon after a fetch an unknown key may cause the next. */
+/** The least time between a successful fetch and one that a token with an unknown key causes. */
 const COOL_DOWN_MS = 30_000;
 
-/** An issuer's published keys. jose fetches and reads them, and this decides when, and who waits. */
+/**
+ * An issuer's JWKS. jose fetches and parses it. This class decides when to fetch, and which calls wait for
+ * that.
+ */
 export class RemoteKeySet implements KeySource {
   private readonly remote: ReturnType<typeof createRemoteJWKSet>;
   private readonly keys: KeySource;
@@ -68,7 +71,7 @@ export class RemoteKeySet implements KeySource {
       this.failure = undefined;
       this.backOff.reset();
     } catch (cause) {
-      // While the keys at hand serve, no failed call tells of the outage.
+      // While the cached keys are still usable no call fails, so only this warning shows the outage.
       if (this.failure === undefined && Date.now() < this.goodUntil) {
         const [where, until] = [this.url.origin + this.url.pathname, new Date(this.goodUntil).toISOString()];
         warn(

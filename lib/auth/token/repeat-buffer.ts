@@ -9,7 +9,10 @@ interface Write extends HeldRequest {
 /** What an empty or tiny message counts for, so that their number is bounded too. */
 const MIN_MESSAGE_BYTES = 8;
 
-/** Feeds a call's requests to an attempt one at a time, and keeps them for another until told to forget. */
+/**
+ * Sends a call's request messages to the current attempt one at a time, and keeps them for a repeat until
+ * `forget`.
+ */
 export class RepeatBuffer {
   /** Whether every request so far is still here. */
   isWhole = true;
@@ -44,7 +47,7 @@ export class RepeatBuffer {
     this.pump();
   }
 
-  /** From now on, keeps only what the attempt has yet to be given. */
+  /** Rules out a repeat. From now on, only messages that the current attempt has yet to get are kept. */
   forget(): void {
     this.isWhole = false;
     this.pump();
@@ -65,11 +68,11 @@ export class RepeatBuffer {
       feed.writing = true;
       const callback = (): void => {
         feed.writing = false;
-        // The base call makes sure that the caller hears of each write once.
+        // A repeat runs this callback again, but `PendingWrites` passes only the first run on to the caller.
         write.context.callback?.();
         this.pump();
       };
-      // A later interceptor may edit what it gets, and must not find its edit there on the next attempt.
+      // Send a copy, so that a later interceptor's edits do not show in the repeat.
       const message = this.isWhole ? snapshot(write.message).message : write.message;
       this.bytes.pin({ message, bytes: write.bytes });
       feed.attempt.sendMessageWithContext({ ...write.context, callback }, message);

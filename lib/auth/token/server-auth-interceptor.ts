@@ -73,7 +73,7 @@ export function serverAuthInterceptor(options: ServerAuthOptions): ServerInterce
   }));
 }
 
-/** A copy of a refusal, with those of the challenge's trailers that it does not set itself. */
+/** Copies an error and adds the `challenge` trailers. The error's own trailers win. */
 function challenged({ code, details, metadata, cause }: StatusError, challenge: Metadata): StatusError {
   const trailers = challenge.clone();
   for (const key of Object.keys(metadata.toJSON())) trailers.remove(key);

@@ -7,7 +7,10 @@ import { RefreshBrake } from './refresh-brake.js';
 import { noToken, toToken, type GetToken, type Token } from './token.js';
 
 interface Refresh {
-  /** A refusal caused it. Otherwise it gets the first token, or is a renewal. */
+  /**
+   * The server's refusal of a token caused this refresh. Otherwise it is the first fetch, or a renewal by
+   * expiry.
+   */
   readonly isForRefusal: boolean;
   readonly challenge: Metadata | undefined;
   result?: Promise<Token | undefined>;
@@ -23,7 +26,7 @@ const isGood = (token: Token | undefined): token is Token => token !== undefined
 export class TokenCache {
   private token: Token | undefined;
   private refresh: Refresh | undefined;
-  /** A refusal that no refresh has been told of yet. */
+  /** The refused `authorization` header, until a refresh has dealt with that refusal. */
   private refusal: { header: string | undefined } | undefined;
   private lastChallenge: Metadata | undefined;
   private readonly brake = new RefreshBrake();
@@ -64,7 +67,10 @@ export class TokenCache {
     return true;
   }
 
-  /** Nobody waits for it, so it fails no call, and is no reason for the process to stay. */
+  /**
+   * Refreshes in the background, before the token expires. That fails no call, and does not keep the process
+   * alive.
+   */
   private renew(): void {
     this.join().catch(({ message }: Error) => {
       if (this.renewals.failures !== FAILURES_TO_WARN) return;
@@ -96,7 +102,8 @@ export class TokenCache {
       if (isGood(token)) this.renewals.reset();
       else if (isGood(this.token)) this.renewals.pause();
     }
-    // A refusal came while `getToken` was being asked for another reason, and it had nothing new to offer.
+    // A refusal came during this refresh, which gave no token or the refused one. Ask again, with the
+    // challenge.
     if (this.refusal !== undefined && (token === undefined || token.header === this.refusal.header))
       return this.join();
     if (token !== undefined && (refresh.isForRefusal || this.refusal !== undefined)) this.brake.noteRefresh();
@@ -112,7 +119,8 @@ export class TokenCache {
       refresh.timer = setTimeout(timeOut, this.timeoutMs);
       Promise.resolve()
         .then(() => this.getToken({ challenge: refresh.challenge }))
-        // Only the kind of error: its message may quote a token that we have never seen.
+        // Report only the error's type. Its message may quote a token, which we do not know and so cannot
+        // redact.
         .catch((error) => reject(noToken(`threw (${describeError(error).type})`)))
         .then(resolve, reject);
     });

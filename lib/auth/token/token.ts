@@ -6,14 +6,17 @@ import { StatusError } from '../../rpc/status-error.js';
 /** A token, a token with its expiry in epoch milliseconds, or `undefined` to go without. */
 export type TokenResult = string | { token: string; expiresAt?: number } | undefined;
 
-/** `challenge` holds the trailers of the refusal that caused this refresh. A renewal gets the last refusal's. */
+/**
+ * `challenge` holds the trailers of the refusal that caused this refresh, or for a renewal, of the last
+ * refusal.
+ */
 export type GetToken = (reason: { challenge: Metadata | undefined }) => Awaitable<TokenResult>;
 
 export interface Token {
   readonly header: string;
-  /** From here on, calls still use the token, and start a renewal. */
+  /** From this time, a call still uses the token, but starts a renewal in the background. */
   readonly renewAt: number;
-  /** From here on, calls wait for a new one: this one could expire on its way. */
+  /** From this time, calls wait for a new token, since this one could expire before it reaches the server. */
   readonly dropAt: number;
 }
 
@@ -45,7 +48,10 @@ export function toToken(result: unknown): Token | undefined {
   };
 }
 
-/** Seconds, such as a JWT's `exp` or OAuth's `expires_in`, would read as a time before 1974. */
+/**
+ * Warns of an `expiresAt` in seconds, which as milliseconds is before 1974. Epoch seconds (a JWT's `exp`) are
+ * converted. A duration (OAuth's `expires_in`) is not, so the token counts as expired.
+ */
 function inMilliseconds(expiresAt: number): number {
   // A number near 0 is a way to say that the token is for one call.
   if (expiresAt < 60 || expiresAt >= 1e11) return expiresAt;

@@ -27,9 +27,9 @@ export class VerifiedTokens {
     return undefined;
   }
 
-  /** The minute counts from `checkStartedAt`, since the key may have been withdrawn during the check. */
+  /** `MAX_AGE_MS` counts from `checkStartedAt`, since the key may have been withdrawn during the check. */
   add(token: string, claims: JWTPayload, checkStartedAt: number, keyGoodUntil: number): void {
-    // jose also takes bytes, which could change under the entry.
+    // jose also accepts a token as bytes, which could change after being cached.
     if (this.maxSize === 0 || typeof token !== 'string' || token.length > MAX_TOKEN_LENGTH) return;
     const { message, isExact } = snapshot(claims);
     if (!isExact) return;
