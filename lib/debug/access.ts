@@ -1,4 +1,4 @@
-// Who gets in.
+// Access control for the debug page.
 import type { IncomingMessage } from 'node:http';
 import { BlockList, isIP } from 'node:net';
 import { parseAddress } from '../rpc/address.js';
@@ -25,7 +25,8 @@ export async function refusal(
   authorize: Authorize | undefined,
 ): Promise<string | undefined> {
   if (authorize !== undefined) return (await ask(authorize, req)) ? undefined : 'You may not see this page.';
-  // Any web site can point its own name at 127.0.0.1, and so read this page through a visitor's browser.
+  // Check `Host` against DNS rebinding: any site can point its name at 127.0.0.1 and read this page in a
+  // browser.
   if (isLoopback(parseAddress(req.headers.host ?? '').host)) return undefined;
   return 'Open this page as localhost, 127.0.0.1 or [::1], or give startDebugPage an "authorize" function.';
 }

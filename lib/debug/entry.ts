@@ -5,7 +5,7 @@ import type { Outcome } from '../context/watcher.js';
 import type { Method } from './methods.js';
 import type { Shelf } from './shelf.js';
 
-// Upper bounds of what V8 takes for each, apart from the characters of its strings.
+// Upper bounds on the heap that an entry, an event and a string take, not counting a string's characters.
 const ENTRY_BYTES = 560;
 const EVENT_BYTES = 136;
 const STRING_BYTES = 64;
@@ -13,7 +13,10 @@ const STRING_BYTES = 64;
 const MAX_NAME_LENGTH = 200;
 const MAX_DETAILS_LENGTH = 300;
 
-/** Cuts and copies a string. The original may be a slice or a rope, which keeps far longer ones alive. */
+/**
+ * Truncates and copies a string. In V8 the original may be a slice or a concatenation that keeps longer ones
+ * alive.
+ */
 export function copy(text: string, maxLength = MAX_NAME_LENGTH): string {
   // To slice a joined string, V8 first writes it out as a new one.
   return (' ' + (text.length > maxLength ? `${text.slice(0, maxLength)}…` : text)).slice(1);
@@ -75,7 +78,10 @@ export class Call extends Work {
   }
 }
 
-/** A request reaches its entry through this, so that one which outlives the entry does not keep it. */
+/**
+ * A request's link to its entry. It is cleared on eviction, so that a long-lived request does not keep the
+ * entry.
+ */
 export interface Slot {
   entry: Entry | undefined;
 }
@@ -150,7 +156,10 @@ export class Entry extends Work {
     this.grow(this.ownBytes - before);
   }
 
-  /** Drops the oldest events, and calls under way last. Its last line and the call it waits for always stay. */
+  /**
+   * Drops the oldest events, and pending calls only after all others. The last line and oldest pending call
+   * stay.
+   */
   shrinkTo(bytes: number): void {
     if (this.bytes <= bytes || this.events.length < 2) return;
     const spared = [this.events.findLast(isLine), this.events.find(isPending)];
@@ -161,7 +170,7 @@ export class Entry extends Work {
         return false;
       });
     }
-    // `filter` leaves room for more, which nothing here would account for.
+    // `filter` leaves spare capacity in the array, which `bytes` does not count. `slice` trims it.
     this.events = this.events.slice();
   }
 

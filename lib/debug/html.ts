@@ -1,4 +1,4 @@
-// The template that keeps text as text, and the pieces that both pages use.
+// An HTML template tag that escapes its values, and the pieces that both pages use.
 import { hostname } from 'node:os';
 import type { RequestRow, WorkRow } from './reports.js';
 import { STYLE } from './style.js';
@@ -23,7 +23,7 @@ function toMarkup(part: Part): string {
   return part === undefined || part === false ? '' : String(part).replace(UNSAFE, escape);
 }
 
-/** Escapes every value but its own results. Not named `html`, which Prettier would spread over many lines. */
+/** Escapes every value that is not `Html`. Not named `html`, since Prettier would reformat such templates. */
 export function h(markup: TemplateStringsArray, ...parts: Part[]): Html {
   return new Html(String.raw({ raw: markup }, ...parts.map(toMarkup)));
 }

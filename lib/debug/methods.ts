@@ -20,7 +20,7 @@ export class Method {
   finished = 0;
   failed = 0;
   readonly latencies: number[] = new Array<number>(BOUNDS_MS.length + 1).fill(0);
-  /** Those of its open requests that there is room for. */
+  /** The method's open requests, as many as there is room for. */
   readonly running: Shelf;
   readonly slowest: Shelf;
 
@@ -44,7 +44,7 @@ export class Method {
 
 export class MethodTable {
   bytes = 0;
-  /** The bytes on all the methods' shelves of that name. */
+  /** The total bytes of all methods' `running` shelves, and of their `slowest` shelves. */
   readonly running = { bytes: 0 };
   readonly slowest = { bytes: 0 };
   readonly all: Method[] = [];
@@ -67,7 +67,7 @@ export class MethodTable {
     return rows.get(key) ?? this.add(new Method(kind, key, this));
   }
 
-  /** The shelf of this name that takes the most bytes. There must be a method. */
+  /** Among all methods, the `running` or `slowest` shelf with the most bytes. The table must not be empty. */
   heaviest(shelf: 'running' | 'slowest'): Shelf {
     return this.all.reduce((a, b) => (b[shelf].bytes > a[shelf].bytes ? b : a))[shelf];
   }

@@ -101,7 +101,7 @@ function histogram({ latencies, finished }: MethodRow): Html | undefined {
   if (finished === 0) return undefined;
   const most = Math.max(...latencies);
   const bars = latencies.map((calls, index) => {
-    // The root keeps a few slow calls in sight beside a great many fast ones.
+    // A square-root scale keeps a few slow calls visible beside a great many fast ones.
     const height = 2 + Math.round(15 * Math.sqrt(calls / most));
     const title = `${bucketName(index)}: ${count(calls)}`;
     return (

@@ -30,7 +30,9 @@ export class Recorder implements Watcher {
   readonly failed = new Shelf();
   readonly healthy = new Shelf();
   hasSeenLines = false;
-  /** Where a request has its slot. A WeakMap would cost far more to collect. */
+  /**
+   * The property under which a request holds its `Slot`. A WeakMap would cost far more in garbage collection.
+   */
   private readonly key = Symbol('debug page');
   private readonly maxTextLength: number;
 
@@ -54,7 +56,7 @@ export class Recorder implements Watcher {
     safely(this.addLine, request as Watched, text, level, isHeld);
   }
 
-  /** Forgets every request, and each that ends later, since open calls keep this object. */
+  /** Drops all entries, and keeps none from now on, since open calls still hold this recorder. */
   close(): void {
     this.maxBytes = 0;
     for (const { running, slowest } of this.methods.all) [running, slowest].forEach((it) => it.shrinkTo(0));
@@ -73,7 +75,7 @@ export class Recorder implements Watcher {
     method.open++;
     method.running.add(entry);
     this.makeRoom();
-    // A request that there was no room for while it was open gets a new entry, so that no failure is missed.
+    // A request that was evicted while open gets a new entry, so that no failure is missed.
     const end = (outcome: Outcome): void =>
       this.endRequest(slot.entry ?? new Entry(method, request, name, traceId), outcome);
     return { end: (outcome) => safely(end, outcome) };
@@ -120,7 +122,10 @@ export class Recorder implements Watcher {
     this.makeRoom(entry);
   };
 
-  /** The method that takes the most pays, so that a thousand streams cannot hide one stuck call of another. */
+  /**
+   * Evicts from the method that uses the most bytes, so a thousand streams cannot hide another method's stuck
+   * call.
+   */
   private makeRoom(grown?: Entry): void {
     const { maxBytes, methods, healthy } = this;
     const maxRequestBytes = maxBytes * SHARES.oneRequest;
@@ -139,7 +144,7 @@ function shrink(shelf: Shelf, end: 'oldest' | 'newest'): void {
   shelf.shrinkTo(bytes, end);
 }
 
-/** Of a request that has ended. */
+/** Only for a request that has ended. */
 export function durationOf({ startedAt, endedAt }: Entry): number {
   return (endedAt as number) - startedAt;
 }

@@ -6,7 +6,9 @@ import { BOUNDS_MS, type Method, type RequestKind } from './methods.js';
 import { durationOf, RECENT_MS, SLOWEST_PER_METHOD, type Recorder } from './recorder.js';
 
 const MAX_ROWS = { open: 100, failed: 50, slow: 20, healthy: 30 };
-/** How many lines, and how many calls, the requests of one ID share. Each gets at least the second number. */
+/**
+ * The requests of one ID share `MAX_EVENTS` lines, and as many calls. Each may show at least `MIN_EVENTS`.
+ */
 const MAX_EVENTS = 400;
 const MIN_EVENTS = 10;
 
@@ -86,7 +88,8 @@ export function overview(recorder: Recorder): Overview {
 }
 
 export function idReport(recorder: Recorder, requestId: string): IdReport {
-  // Chosen as for the overview, so that a row there leads to its request although thousands share the ID.
+  // Select as the overview does, so that each of its rows links to a listed request even if thousands share
+  // the ID.
   const { open, failed, slow, others, count } = choose(recorder, (it) => it.requestId === requestId);
   const chosen = new Set([
     ...open,
@@ -134,7 +137,7 @@ function choose({ methods, ...shelves }: Recorder, matches: (entry: Entry) => bo
   };
 }
 
-/** The first of each method, then the second of each, and so on, so that a busy one hides no other. Keeps the order. */
+/** Picks entries round-robin by method, so that a busy method hides no other. Keeps their order. */
 function fairly(entries: Entry[], max: number, maxPerMethod = max): Entry[] {
   const counts = new Map<Method, number>();
   const turns: Entry[][] = [];

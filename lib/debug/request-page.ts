@@ -95,7 +95,7 @@ function line(row: LineRow): Html {
 </details>`;
 }
 
-/** Parts a line's message from its fields. A line that was cut, or is not JSON, is all message. */
+/** Splits a line into its message and its fields. A line that was cut, or is not JSON, is all message. */
 function readLine({ text }: LineRow): { message: string; fields?: string } {
   try {
     const line = JSON.parse(text, refuseRounded) as Record<string, unknown>;
@@ -111,14 +111,16 @@ function readLine({ text }: LineRow): { message: string; fields?: string } {
   }
 }
 
-/** `grpc.code=OK`, for each value within an object. */
+/** Flattens a field into `name=value` pairs, such as `grpc.code=OK`. */
 function field(name: string, value: unknown): string[] {
   const inner = isRecord(value) ? Object.entries(value) : [];
   if (inner.length > 0) return inner.flatMap(([key, each]) => field(`${name}.${key}`, each));
   return [`${name}=${typeof value === 'string' && /^[^\s"=]+$/.test(value) ? value : JSON.stringify(value)}`];
 }
 
-/** pino writes a BigInt as a number, which would come out of `JSON.parse` as another. */
+/**
+ * Throws on an integer that `JSON.parse` may have rounded, such as a logged BigInt, so the raw line is shown.
+ */
 function refuseRounded(_: string, value: unknown): unknown {
   if (Number.isInteger(value) && !Number.isSafeInteger(value)) throw new RangeError('a number was rounded');
   return value;

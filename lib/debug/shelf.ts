@@ -1,6 +1,6 @@
 import type { Entry } from './entry.js';
 
-/** Entries in the order of their coming, and the bytes that they take. An entry is on one shelf at a time. */
+/** A linked list of entries, oldest first, with their total bytes. An entry is on one shelf at a time. */
 export class Shelf {
   bytes = 0;
   size = 0;
@@ -15,7 +15,7 @@ export class Shelf {
     if (this.total !== undefined) this.total.bytes += bytes;
   }
 
-  /** Takes an entry off the shelf that it was on. */
+  /** Appends an entry, and removes it from its previous shelf. */
   add(entry: Entry): void {
     entry.shelf?.remove(entry);
     entry.shelf = this;

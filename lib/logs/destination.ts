@@ -40,14 +40,14 @@ const WANTS_METADATA = Symbol.for('pino.metadata');
 
 export type Destination = LogDestination & Metadata & { [WANTS_METADATA]?: boolean };
 
-/** Makes an object that gives pino's lines to `onLine`, and is `destination` in every other way. */
+/** Makes a wrapper that passes pino's lines to `onLine`, and delegates everything else to `destination`. */
 export function standIn<T extends Destination>(
   destination: T,
   onLine: (line: Line, fields: unknown, message: unknown) => unknown,
 ): T {
   const front: Destination & { writable: true } = {
     [WANTS_METADATA]: true,
-    // By this, pino tells a destination from options when it is the only argument.
+    // pino checks `writable` to tell a destination from options when it gets only one argument.
     writable: true,
     lastLevel: undefined,
     lastTime: undefined,
@@ -65,7 +65,8 @@ export function standIn<T extends Destination>(
       return write(destination, text);
     },
   };
-  // As the prototype, the proxy sees `flush`, `on` and the like, but nothing that pino touches for each line.
+  // The proxy is only the prototype, so it forwards `flush`, `on` and the like without slowing each line's
+  // write.
   const rest: ProxyHandler<object> = {
     get(_, key) {
       const value: unknown = Reflect.get(destination, key);
@@ -93,7 +94,10 @@ export function passOn(destination: Destination, line: Line, fields: unknown, me
   return write(destination, line.text);
 }
 
-/** A held line's objects were not kept, since they could be of any size, so they are read from its text. */
+/**
+ * Writes a held line. Its fields were not kept, as they could be of any size, so they are parsed from its
+ * text.
+ */
 export function passOnHeld(destination: Destination, line: Line): void {
   const fields = destination[WANTS_METADATA] === true ? parse(line.text) : undefined;
   passOn(destination, line, fields, fields?.msg);

@@ -10,7 +10,10 @@ export interface LineWriter {
 
 /** A queue of lines that can be written out, after a notice of those that it has dropped. */
 export class HeldLines extends LineQueue {
-  /** The source of the highest line. The notice must get wherever any of the lines would have. */
+  /**
+   * The logger and level of the most severe line. The notice uses them, to reach every stream that the lines
+   * would.
+   */
   private logger: PinoLogger | undefined;
   private level = 0;
 

@@ -21,11 +21,19 @@ import { RequestHold, type HoldOwner } from './request-hold.js';
 export interface HoldLogsOptions {
   /** A level's name or number. Lines at or above it pass at once. Default: `'info'`. */
   below?: string | number;
-  /** A request that lasts this long counts as gone wrong. On a stream, that releases its lines once. Default: none. */
+  /**
+   * A request that lasts this long has its lines written. A streaming call then goes on holding. Default:
+   * none.
+   */
   slowMs?: number;
-  /** The most that is held for each request, and outside any, as UTF-8. The oldest lines go first. Default: 32768. */
+  /**
+   * The most UTF-8 bytes to hold for each request, and for lines outside requests. The oldest lines are
+   * dropped first. Default: 32768.
+   */
   maxBytes?: number;
-  /** The most that is held for all requests together. The oldest requests' lines go first. Default: 32 MiB. */
+  /**
+   * The most bytes to hold for all requests together. The oldest requests' lines go first. Default: 32 MiB.
+   */
   maxTotalBytes?: number;
 }
 
@@ -61,7 +69,10 @@ function showToWatcher({ text, level, logger }: Line, isHeld: boolean): void {
     seam.watcher?.line(request, text, logger.levels.labels[level] ?? `${level}`, isHeld);
 }
 
-/** The holder whose notice is on its way through a logger, which may have other holders beneath it too. */
+/**
+ * The holder that is logging a "held lines dropped" notice. The logger's other holders, if any, discard that
+ * line.
+ */
 let noticeOwner: Holder | undefined;
 
 /** Decides, for one destination, which lines pass now. */
@@ -85,7 +96,10 @@ class Holder implements HoldOwner {
     this.below = below;
   }
 
-  /** Holds or drops a line, or returns `false` if it is to pass, after any lines that it releases. */
+  /**
+   * Returns `true` if it holds or drops the line. `false` means write it now; any lines it released are
+   * already out.
+   */
   takes(line: Line): boolean {
     if (noticeOwner !== undefined) return noticeOwner !== this;
     const { levels } = line.logger;
@@ -131,7 +145,7 @@ class Holder implements HoldOwner {
     passOnHeld(this.destination, line);
   }
 
-  /** Goes through the logger, since only that knows the format of its lines. */
+  /** Logs the notice of dropped lines through the logger, since only the logger knows its line format. */
   writeNotice(logger: PinoLogger, level: number, fields: object): void {
     const label = logger.levels.labels[level] ?? 'debug';
     // eslint-disable-next-line @typescript-eslint/no-this-alias

@@ -15,7 +15,7 @@ export function checkLogSending(logger: object): void {
   );
 }
 
-/** pino keeps it under a symbol of its own, on the root logger, from which children inherit. */
+/** pino keeps the stream under a private symbol on the root logger, which is its children's prototype. */
 function streamOf(logger: object | null): Multistream | undefined {
   if (logger === null) return undefined;
   const key = Object.getOwnPropertySymbols(logger).find(({ description }) => description === 'pino.stream');

@@ -4,15 +4,16 @@ import { currentRequest } from '../context/store.js';
 /** A request's lines at one destination. */
 export interface Hold {
   readonly owner: object;
-  /** It still has lines to give, if there were any. */
+  /** The hold has been neither released nor dropped. It may be empty. */
   readonly isHolding: boolean;
   release(): void;
   /** Writes what it holds, and goes on holding. An older installed copy's hold cannot. */
   flush?(): void;
 }
 
-// Installed copies of this package meet here, so that one's `releaseLogs` releases what another holds. A WeakMap
-// would take every request and its lines to V8's old generation, and a request's `values` go to `runDetached`.
+// All installed copies share this key, so that one's `releaseLogs` releases what another holds. It is a
+// property of the request: a WeakMap would move requests to V8's old generation, and `runDetached` copies
+// `values`.
 const HOLDS = Symbol.for('grpc-request-context.held-lines.v1');
 type Holding = RequestState & { [HOLDS]?: Hold[] | 'released' };
 
@@ -37,7 +38,7 @@ export function releaseRequest(request: Holding): boolean {
   return true;
 }
 
-/** A stream may last for days, so one bad moment must not turn its debug lines on for good. */
+/** An open stream is only flushed on an error, and goes on holding: it may last for days. */
 export function isOpenStream(request: RequestState): boolean {
   return request.hasStream && !request.ended;
 }

@@ -41,7 +41,7 @@ export class RequestHold implements Hold {
   /** Holds or drops a line, or returns `false` if it is to pass. */
   take(line: Line, scale: LevelScale): boolean {
     if (this.request.ended) return !this.released;
-    // Busy code keeps the timer from firing.
+    // Check the clock too, since code that blocks the event loop keeps the timer from firing.
     if (this.isSlow()) this.onSlow();
     this.queue?.add(line, scale);
     return this.queue !== undefined;

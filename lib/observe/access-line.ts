@@ -33,7 +33,10 @@ export function defaultLogLevel(code: Code, side: Side = 'server'): LogLevel {
   }
 }
 
-/** Whether a request that ends with this code has gone wrong, as opposed to being turned down or given up. */
+/**
+ * Whether this code counts as a failure: any but OK, CANCELLED and the caller's mistakes, which log at
+ * `info`.
+ */
 export function isFailure(code: Code): boolean {
   return defaultLogLevel(code) !== 'info';
 }
@@ -76,7 +79,10 @@ function hasErrorBeyondStatus({ failure, code }: FinishedCall): boolean {
   );
 }
 
-/** Writes the line, in the call's context, and says whether it went out whole. */
+/**
+ * Writes the access line, in the call's context. Returns `false` if it was skipped, or written without its
+ * `err`.
+ */
 export function writeAccessLine(
   policy: LinePolicy,
   logger: Logger,
@@ -103,7 +109,8 @@ export function writeAccessLine(
   if (call.code !== Code.OK) grpc.details = call.details;
   line.grpc = grpc;
   const write = (): void => logger[level]?.(line, 'call finished');
-  // An instrumentation of the logger reads the active span, and a client's is not active where its call ends.
+  // A logger instrumentation takes IDs from the active span, and a client's span is not active when its call
+  // ends.
   const isActive = span === undefined || span === trace.getActiveSpan();
   const writeInSpan = isActive
     ? write
@@ -114,7 +121,7 @@ export function writeAccessLine(
     writeInSpan();
     return true;
   } catch (error) {
-    // The error is then reported by itself.
+    // Returning `false` makes the caller report the call's error separately, if it must be seen.
     warnOnce(
       'GRPC_CONTEXT_LOGGER_THREW',
       "the logger threw on a line's err, so the line goes without; check its serializers",

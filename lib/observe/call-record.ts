@@ -50,7 +50,7 @@ export class CallRecord {
   private attempt: number | undefined;
   private bytes: WireBytes | undefined;
   private ended = false;
-  /** Where the call counts as open. */
+  /** The instruments whose count of open calls includes this call. */
   private counter: Instruments | undefined;
   private watch: Watch | undefined;
   private span: Span | undefined;

@@ -10,7 +10,10 @@ export interface ErrorDescription {
   errors?: ErrorDescription[];
 }
 
-/** The parts of an error that are safe to log. Others often hold a request, its headers or its trailers. */
+/**
+ * The parts of an error that are safe to log. Other properties often hold a request, its headers or its
+ * trailers.
+ */
 export function describeError(error: unknown, depth = 0): ErrorDescription {
   if (typeof error !== 'object' || error === null) return summary(typeof error, 'Error', String(error));
   const { name, details, message = details, code, stack, cause } = error as Record<string, unknown>;
@@ -28,12 +31,15 @@ export function describeError(error: unknown, depth = 0): ErrorDescription {
   const errors = innerErrors(error, depth).map((inner) => describeError(inner, depth + 1));
   if (errors.length === 0) return description;
   description.errors = errors;
-  // Node.js gives its own no message, and of a cause pino keeps only the message and the stack.
+  // Node.js's AggregateErrors have no message, and for a cause pino logs only the message and the stack.
   description.message ||= errors.map((inner) => inner.message).join('; ');
   return description;
 }
 
-/** Serializers read `err.name` and `err.constructor.name`, and pino's own makes `type` of the second. */
+/**
+ * Fakes a `constructor`, since pino's error serializer sets `type` from `constructor.name`. Others read
+ * `name`.
+ */
 function summary(type: string, name: string, message: string): ErrorDescription {
   const constructor = Object.defineProperty(() => undefined, 'name', { value: type });
   return Object.defineProperties({ type, message } as ErrorDescription, {

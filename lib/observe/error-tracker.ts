@@ -7,9 +7,9 @@ import { warn } from '../support/warnings.js';
 
 export type OnError = (error: unknown, call: { code: Code }) => unknown;
 
-/** How many of a call's errors may wait for its code. Any more are told at once, as INTERNAL. */
+/** How many errors may wait for the call's status code. Any more go to `onError` at once, as INTERNAL. */
 const MAX_WAITING = 16;
-/** When a promise of `onError` counts as hanging. */
+/** How long a promise from `onError` may stay pending before it gets a warning. */
 const MAX_PENDING_MS = 5000;
 
 interface Told {
@@ -25,7 +25,10 @@ export class ErrorTracker {
 
   constructor(private readonly onError: OnError) {}
 
-  /** Tells of an error of the current request once, in the present context, as soon as the call's code is known. */
+  /**
+   * Passes an error to `onError` once per request, in the current context, when the call's status code is
+   * known.
+   */
   tell(given: unknown): void {
     const error = realErrorOf(given);
     const request = currentRequest();

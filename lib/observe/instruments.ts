@@ -16,7 +16,10 @@ const MAX_IDLE_METHODS = 2000;
 
 const cached: { [side in Side]?: { provider: MeterProvider; instruments: Instruments | undefined } } = {};
 
-/** The instruments of today's provider, if there is one: a meter taken before the SDK starts is a no-op for good. */
+/**
+ * The instruments of the current provider, if any. Checked on each call, since a meter taken before the SDK
+ * starts stays a no-op.
+ */
 export function currentInstruments(side: Side): Instruments | undefined {
   const provider = metrics.getMeterProvider();
   if (cached[side]?.provider !== provider) {
@@ -32,7 +35,10 @@ export function currentInstruments(side: Side): Instruments | undefined {
 /** What all the interceptors of one side record to. */
 export class Instruments {
   private readonly duration: Histogram;
-  /** By path. The SDK reads these when it collects, which costs a call far less than telling it of each change. */
+  /**
+   * Open calls by method path. The SDK reads them when it collects, which costs far less than reporting each
+   * change.
+   */
   private readonly openCalls = new Map<string, number>();
   private grpcInstruments: GrpcInstruments | undefined;
 
@@ -65,7 +71,8 @@ export class Instruments {
   }
 
   recordDuration(call: FinishedCall, own: Attributes | undefined): void {
-    // A server has its address from the caller's `:authority`, with which a caller could make endless series.
+    // A server's address comes from the caller's `:authority`, so as an attribute it would allow unbounded
+    // series.
     const server = call.side === 'client' ? call.server : undefined;
     const attributes = addEndAttributes(startAttributes(call.method, server), call);
     this.duration.record(call.durationMs / 1000, Object.assign(attributes, own));

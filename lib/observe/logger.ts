@@ -24,7 +24,8 @@ type WinstonLogger = Record<string, ((message: string, fields: object) => void) 
 export function fieldsFirst(logger: Logger): Logger {
   if (!('transports' in logger && hasMethods(logger, 'log'))) return logger;
   const winston = logger as unknown as WinstonLogger;
-  // Its levels are the application's to choose, so any name may be one. The module, a logger too, lists none.
+  // winston allows custom levels. The winston module works as a logger too but has no `levels`, hence the
+  // four names.
   const levels = [
     'debug',
     'info',

@@ -4,7 +4,10 @@ import { isThenable } from '../support/promises.js';
 import { attempt, quote, warnOnce } from '../support/warnings.js';
 
 export interface MetricsOptions {
-  /** Runs in the request's context at a call's end, and adds to its histograms. Keep the values few. Default: none. */
+  /**
+   * Gives more attributes for a call's histograms. It runs at the call's end, in the request's context. Keep
+   * the number of distinct values small. Default: none.
+   */
   attributes?: () => Attributes | undefined;
   /** Adds the instruments that gRPC exports in Go, Java, C++ and Python (gRFC A66). Default: `false`. */
   grpc?: boolean;

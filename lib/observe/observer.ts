@@ -18,11 +18,17 @@ export interface ObserveOptions {
   logger?: Logger;
   /** The level of a call's access line. Default: `defaultLogLevel`. */
   logLevel?: LevelPolicy;
-  /** Makes a line's `err`. `(error) => error` hands pino's serializers the real thing. Default: a safe summary. */
+  /**
+   * Makes a line's `err`. `(error) => error` hands pino's serializers the original error. Default: a safe
+   * summary.
+   */
   serializeError?: (error: unknown) => unknown;
   /** `false` leaves spans and trace headers to another instrumentation. Default: `true`. */
   tracing?: boolean;
-  /** Records durations and open calls when an SDK is registered. An object adds more. Default: `true`. */
+  /**
+   * Records durations and open calls when an SDK is registered. An object adds attributes or gRPC's own
+   * instruments. Default: `true`.
+   */
   metrics?: boolean | MetricsOptions;
   /** Methods that get no access line, span or metric, but still a context. Default: none. */
   ignore?: MethodSelector;
@@ -96,7 +102,10 @@ export class Observer {
     return describeError(error);
   }
 
-  /** This interceptor stays out of a call that has one of its kind already, which may lose it some options. */
+  /**
+   * When a context interceptor is listed twice, the second does nothing. Warns if that loses any of its
+   * options.
+   */
   noteRepeated(first: Observer | undefined): void {
     const used = (first?.options ?? {}) as Record<string, unknown>;
     const lost = Object.entries(this.options).find(

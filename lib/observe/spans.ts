@@ -18,7 +18,7 @@ import type { FinishedCall, Side } from './finished-call.js';
 
 let cached: { provider: TracerProvider; tracer: Tracer } | undefined;
 
-/** The tracer of today's provider, if there is one. */
+/** The tracer of the currently registered provider, if there is one. */
 export function currentTracer(): Tracer | undefined {
   const provider: TracerProvider & { getDelegateTracer?(...scope: typeof SCOPE): Tracer | undefined } =
     trace.getTracerProvider();
@@ -45,7 +45,8 @@ export function endSpan(span: Span, call: FinishedCall): void {
   if (span.isRecording()) {
     if (call.requestId !== undefined) span.setAttribute('request.id', call.requestId);
     if (call.attempt !== undefined) span.setAttribute('grpc.attempt', call.attempt);
-    // Behind an interceptor that makes its call late, a client learns its target after the span has started.
+    // Set again, since the target is not known at the span's start if a later interceptor creates its call
+    // late.
     if (call.side === 'client') span.setAttributes(addServer({}, call.server));
     if (call.peer !== undefined) span.setAttributes(peerAttributes(call.peer));
     span.setAttributes(addEndAttributes({}, call));
@@ -61,7 +62,7 @@ export function endSpan(span: Span, call: FinishedCall): void {
 
 let lastPeer: { text: string; attributes: Attributes } | undefined;
 
-/** Calls in a row most often come over one connection. */
+/** Caches the last peer's attributes, since consecutive calls most often share a connection. */
 function peerAttributes(text: string): Attributes {
   if (lastPeer?.text !== text) {
     const { host, port } = parsePeer(text);

@@ -11,7 +11,7 @@ export interface PayloadRules {
 
 const TRUNCATED = '[Truncated]';
 const MAX_DEPTH = 64;
-/** Takes one byte for each character in JSON. */
+/** Matches text that takes one byte per character in JSON. */
 const PLAIN_TEXT = /^[\w .,:/@[\]-]*$/;
 
 /** A redacted copy of a message, of about `maxBytes` at most as JSON. What does not fit is not read. */
@@ -59,7 +59,7 @@ class PayloadCopy {
     if (text.length <= this.bytesLeft && sizeOf(text) <= this.bytesLeft) return this.spend(text);
     // Cutting so short a text would only make it longer.
     if (text.length <= TRUNCATED.length) return this.spend(text);
-    // A quarter is left for the fields after it, which often say more.
+    // Leave a quarter of the remaining bytes for later fields, which often say more than a long string.
     const room = Math.max(2, this.bytesLeft * 0.75);
     let start = text.slice(0, room);
     for (let size = sizeOf(start); size > room; size = sizeOf(start)) {

@@ -1,5 +1,6 @@
-// proto-loader gives the types below a method's own only as encoded FileDescriptorProtos, and protobufjs is
-// no dependency of ours. The numbers here are the field numbers of google/protobuf/descriptor.proto.
+// A minimal decoder of FileDescriptorProtos: proto-loader gives the types of a message's fields only in that
+// encoding, and we do not depend on protobufjs. The numbers are field numbers of
+// google/protobuf/descriptor.proto.
 
 export interface MessageType {
   /** With a leading dot, as in `.shop.Order.Line`. */
@@ -11,7 +12,7 @@ export interface MessageType {
 
 export interface FieldType {
   readonly name: string;
-  /** Of a message or an enum, and relative to some scope around the field. Empty for a scalar. */
+  /** The field's message or enum type, perhaps relative to an enclosing scope. Empty for a scalar. */
   readonly typeName: string;
   /** It has `[debug_redact = true]`. */
   readonly isMarked: boolean;
@@ -54,7 +55,8 @@ function readMessages(message: Decoded, scope: string): MessageType[] {
     isMarked: field.children(8).some((options) => options.isTrue(16)),
   }));
   const oneofs = message.children(8).map((oneof) => oneof.text(1));
-  // From a descriptor set, protobufjs also puts this option on the message that has the map.
+  // After loading a descriptor set, protobufjs sets `map_entry` on the map's parent too, so check the fields
+  // as well.
   const hasOption = message.children(7).some((options) => options.isTrue(7));
   const isMapEntry = hasOption && fields.map(({ name }) => name).join() === 'key,value';
   const nested = message.children(3).flatMap((type) => readMessages(type, fullName));

@@ -6,7 +6,9 @@ export type Field = readonly [name: string, read: () => unknown];
 
 type Properties = Record<string, unknown>;
 
-/** google-protobuf's own map. `keys` sorts all of it first, but in version 3 `map_` has a minified name. */
+/**
+ * google-protobuf's Map. `keys()` sorts every key, so `map_` is preferred, but version 3 minifies that name.
+ */
 interface GoogleMap {
   readonly map_?: object;
   keys(): Iterable<unknown>;

@@ -1,6 +1,6 @@
 // Two generators build on google-protobuf's Message: its own, which writes methods, and protoc-gen-ts.
 
-/** Stands for bytes that are at hand only as base64. */
+/** The length of a bytes field that is held as base64, which saves decoding it. */
 export class ByteCount {
   constructor(readonly byteLength: number) {}
 }
@@ -68,6 +68,6 @@ function* findProperties(prototype: object): Generator<Entry> {
 function countBytes(value: unknown): unknown {
   if (typeof value === 'string') return new ByteCount(Buffer.byteLength(value, 'base64'));
   if (!Array.isArray(value) || typeof value[0] !== 'string') return value;
-  // A view, since only the first few of a long list are read.
+  // A lazy proxy, since only the first few items of a long list are read.
   return new Proxy(value, { get: (list, key) => countBytes(Reflect.get(list, key)) });
 }

@@ -1,9 +1,9 @@
 import type { FieldType, MessageType } from './descriptors.js';
 import { simplify } from './secret-names.js';
 
-/** Says which fields of one value in a message have `[debug_redact = true]`. */
+/** Says which fields of a message are "marked", that is, have `[debug_redact = true]`. */
 export interface Marks {
-  /** 'marked', or else the marks inside that field. */
+  /** `'marked'` if the field is marked, or else the `Marks` for the field's value. */
   of(name: string): Marks | 'marked';
   /** The marks of each item, if the value is a list and they differ from these. */
   readonly items?: Marks;
@@ -14,8 +14,8 @@ export interface Marks {
 export const NO_MARKS: Marks = { of: () => NO_MARKS };
 
 /**
- * For a value of unknown type, such as what an `Any` holds or another library's wrapper around a oneof.
- * It hides every name that is marked in any of the types, so a doubt never shows a secret.
+ * Marks for a value of unknown type, such as the content of an `Any` or a library's wrapper around a oneof.
+ * To be safe, they hide every field name that is marked in any of the types.
  */
 export function marksByName(types: readonly MessageType[]): Marks {
   const names = new Set(
@@ -70,7 +70,8 @@ export function marksByType(types: readonly MessageType[], byName: Marks): (full
   }
 
   function messageMarks(type: MessageType): Marks {
-    // A name that the type lacks may be another library's for a marked field, as with `json_name`.
+    // In a type with marked fields, hide unknown names too: one may be a marked field's alias, as with
+    // `json_name`.
     const stranger = type.fields.some(({ isMarked }) => isMarked) ? 'marked' : undefined;
     let fields: Map<string, Marks | 'marked'> | undefined;
     return {

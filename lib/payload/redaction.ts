@@ -2,7 +2,10 @@ import { readerOf } from './fields-of.js';
 import type { Marks } from './marks.js';
 import { compileSecretNames } from './secret-names.js';
 
-/** Whether a field is hidden because of its name, or of a name beside it. `marks` are those of `source`. */
+/**
+ * Whether to hide a field, by its name or by a sibling's value, as in `{ key: 'password', value }`. `marks`
+ * are those of `source`.
+ */
 export type IsSecret = (source: object, name: string, marks: Marks) => boolean;
 
 export interface RedactionOptions {
@@ -12,7 +15,9 @@ export interface RedactionOptions {
 }
 
 const VALUES = new Set(['value', 'values', 'Value', 'Values']);
-/** What may say whose `value` it is: the case of a oneof, the key of a map entry, or the name of a setting. */
+/**
+ * Sibling fields that name a `value`: the case of a oneof, the key of a map entry, or the name of a setting.
+ */
 const LABELS = ['$case', 'case', 'key', 'name', 'Key', 'Name'];
 /** Where the text is in a `Value` of a `Struct`, and in a `StringValue`. */
 const WRAPPED_TEXTS = ['stringValue', 'string_value', 'value'];
@@ -34,7 +39,7 @@ export function compileRedaction({ redact, reveal, maxBytes }: RedactionOptions)
     return LABELS.some((key) => {
       const label = textOf(read(key));
       if (label === undefined) return false;
-      // Too long a label is not searched, since what is not shown must not cost time.
+      // A label over `maxBytes` hides its value unsearched, so that a huge label costs no time.
       return (
         label.length > maxBytes || hides(label, name) || (marks.isByName && marks.of(label) === 'marked')
       );
@@ -48,7 +53,10 @@ function textOf(label: unknown): string | undefined {
   return WRAPPED_TEXTS.map(readerOf(label)).find((text) => typeof text === 'string');
 }
 
-/** With proto-loader's `bytes: String` or `Array`, an `Any` would show all the fields that are packed in it. */
+/**
+ * Whether this is an `Any` whose bytes would be logged readably, as with proto-loader's `bytes: String` or
+ * `Array`.
+ */
 function isPackedInTheOpen(source: object): boolean {
   const { value } = source as { value?: unknown };
   return ('type_url' in source || 'typeUrl' in source) && !ArrayBuffer.isView(value);

@@ -1,4 +1,7 @@
-/** Why a name is hidden. `reveal` lifts only a default rule. */
+/**
+ * Why a name is hidden: it is listed in `redact`, or matches a default rule. `reveal` overrides only the
+ * latter.
+ */
 export type Secrecy = 'listed' | 'default' | 'none';
 
 /** These count anywhere in a name, even inside a word. */
@@ -15,21 +18,21 @@ const MAX_REMEMBERED_LENGTH = 64;
 const SECRET_PART = new RegExp(SECRET_PARTS.join('|'));
 const WORD = /\p{Lu}+(?!\p{Ll})|\p{Lu}?[^\P{L}\p{Lu}]+|\p{N}+/gu;
 
-/** A name without what differs between one library's spelling of it and another's. */
+/** Normalizes a field name, so that `card_number` and `cardNumber` compare equal. */
 export const simplify = (name: string): string => name.toLowerCase().replace(/[_-]/g, '');
 
 const squeeze = (name: string): string => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
 
 /** Makes the test of whether a field's name or a map's key marks its value as a secret. */
 export function compileSecretNames(redact: readonly string[] = []): (name: string) => Secrecy {
-  // Whoever writes a path, as for pino's `redact`, means at least the field at its end.
+  // An entry may be a path, as in pino's `redact`, so also hide the field that its last part names.
   const lastParts = redact.flatMap((name) => name.match(/[^.*[\]"']+/g)?.at(-1) ?? []);
   const listed = [...redact, ...lastParts].map(squeeze);
   const defaults = [...SECRET_PARTS, ...SECRET_WORDS];
   const suspect = new RegExp([...listed, ...defaults].map((letters) => letters || '^$').join('|'));
   return remembering((name) => {
     const letters = squeeze(name);
-    // Most names end here, and are never split.
+    // A cheap test first, which spares most names the split into words.
     if (!suspect.test(letters)) return 'none';
     const words = name.match(WORD)?.map(squeeze) ?? [];
     if (listed.includes(letters) || hasPhrase(words, listed)) return 'listed';
@@ -37,7 +40,7 @@ export function compileSecretNames(redact: readonly string[] = []): (name: strin
   });
 }
 
-/** The same few names come in every message. A caller chooses a map's keys, so the memory is bounded. */
+/** Caches `judge`, since the same names recur. The cache is bounded, because callers choose a map's keys. */
 function remembering(judge: (name: string) => Secrecy): (name: string) => Secrecy {
   const known = new Map<string, Secrecy>();
   return (name) => {
@@ -50,7 +53,7 @@ function remembering(judge: (name: string) => Secrecy): (name: string) => Secrec
   };
 }
 
-/** Whether some words in a row spell one of the phrases, or its plural, as a repeated field is named. */
+/** Whether consecutive words spell one of the phrases, or its plural, as in the name of a repeated field. */
 function hasPhrase(words: readonly string[], phrases: readonly string[]): boolean {
   return words.some((_, start) =>
     phrases.some((phrase) => {

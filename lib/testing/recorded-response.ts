@@ -8,7 +8,7 @@ import { DEFAULT_MAX_METADATA_BYTES, StagedMetadata } from '../server/staged-met
 export class RecordedResponse implements ResponseWriter {
   readonly headers: Record<string, HeaderValue> = {};
   readonly trailers: Record<string, HeaderValue> = {};
-  /** The first that was given to `recordError`. */
+  /** The first error that was given to `recordError`. */
   recordedError: unknown;
   private readonly staged = new StagedMetadata(DEFAULT_MAX_METADATA_BYTES);
   private headersSent = false;

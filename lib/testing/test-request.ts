@@ -41,7 +41,7 @@ export interface TestRequestOutcome<Result> {
   /** By lower-case key, with the values as they were set. */
   headers: Record<string, HeaderValue>;
   trailers: Record<string, HeaderValue>;
-  /** Those of `addLogFields`. */
+  /** The fields that `addLogFields` added. */
   logFields: LogFields;
 }
 
