@@ -82,8 +82,7 @@ export class JwtCheck {
   }
 
   /**
-   * The fast path: accepts a valid HMAC token with no `crit`. Gives `undefined` for any other, which jose
-   * then judges.
+   * The fast path: accepts a valid HMAC token with no `crit`. Gives `undefined` for any other, which jose then judges.
    */
   private passWithSecret(token: string, secret: KeyObject): VerifiedJwt | undefined {
     try {

@@ -8,8 +8,7 @@ type Use = 'sign' | 'verify';
 
 export function isKey(value: unknown): value is KeyInput {
   if (value instanceof Uint8Array) {
-    // Refuse PEM bytes: they would be taken for an HMAC secret, and anyone who has the public key could then
-    // sign.
+    // Refuse PEM bytes: they would be taken for an HMAC secret, and anyone who has the public key could then sign.
     return (
       value.length > 0 && !Buffer.from(value.buffer, value.byteOffset, value.length).includes('-----BEGIN')
     );
@@ -38,10 +37,7 @@ const ALGORITHMS_BY_KIND: Readonly<Record<string, readonly string[]>> = {
 };
 export const ALGORITHMS: readonly string[] = Object.values(ALGORITHMS_BY_KIND).flat();
 
-/**
- * The JWS prefix for each WebCrypto algorithm. The key's hash or curve gives the rest of the name, as in
- * `HS256`.
- */
+/** The JWS prefix for each WebCrypto algorithm. The key's hash or curve gives the rest of the name, as in `HS256`. */
 const SCHEMES: Readonly<Record<string, string>> = {
   HMAC: 'HS',
   'RSASSA-PKCS1-v1_5': 'RS',

@@ -41,8 +41,7 @@ export const DEADLINE_PASSED = 'Deadline exceeded before the call was sent';
  */
 export abstract class BoundClientCall extends InterceptingCall implements InterceptingListener {
   /**
-   * The headers and the status that the caller has been given so far. `waitForHeaders` and `waitForStatus`
-   * read them.
+   * The headers and the status that the caller has been given so far. `waitForHeaders` and `waitForStatus` read them.
    */
   responseHeaders: Metadata | undefined;
   finalStatus: StatusObject | undefined;
@@ -187,9 +186,7 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
     this.finish(status);
   }
 
-  /**
-   * Starts the inner call, unless its deadline has passed or its headers would break the shared connection.
-   */
+  /** Starts the inner call, unless its deadline has passed or its headers would break the shared connection. */
   protected startInner(headers: Metadata): void {
     const problem = requestMetadataProblem(headers);
     const { deadline } = this.options;
@@ -212,9 +209,7 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
     this.deliverStatus();
   }
 
-  /**
-   * Ends the call locally. The status is delivered a tick later, once the caller has attached its listeners.
-   */
+  /** Ends the call locally. The status is delivered a tick later, once the caller has attached its listeners. */
   protected abort(status: StatusObject): void {
     if (this.outcome !== undefined) return;
     const { code, details } = (this.outcome = status);

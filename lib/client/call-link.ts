@@ -9,18 +9,14 @@ const LINK = Symbol('link');
 type LinkedOptions = InterceptorOptions & { [LINK]?: CallLink };
 
 /**
- * The state that all our interceptors on one client call share. It restores the caller's context in two
- * places that our interceptors do not wrap: call credentials, and the listeners of later third-party
- * interceptors.
+ * The state that all our interceptors on one client call share. It restores the caller's context in two places that our
+ * interceptors do not wrap: call credentials, and the listeners of later third-party interceptors.
  */
 export class CallLink implements Sender {
   readonly method: ClientMethod;
   private readonly isMethodCopied: boolean;
   private sending: CapturedContext;
-  /**
-   * The caller's context with `scope.call` set to this link, so `isCallerActive` knows it after others extend
-   * it.
-   */
+  /** The caller's context with `scope.call` set to this link, so `isCallerActive` knows it after others extend it. */
   private marked: AsyncResource | undefined;
 
   private constructor(
@@ -64,10 +60,7 @@ export class CallLink implements Sender {
     });
   }
 
-  /**
-   * Captures the context for call credentials as the headers go on, with what earlier interceptors have
-   * added.
-   */
+  /** Captures the context for call credentials as the headers go on, with what earlier interceptors have added. */
   noteSender(): void {
     if (this.caller.isActive) this.sending = capture();
   }

@@ -147,8 +147,7 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
   protected ended(status: StatusObject): void {
     const { parent, record } = this;
     parent?.removeDependent(this);
-    // An inherited deadline can also show as CANCELLED: if the server's timer fires first, a proxy resets the
-    // stream.
+    // An inherited deadline can also show as CANCELLED: if the server's timer fires first, a proxy resets the stream.
     const hasTimedOut =
       (status.code === Code.DEADLINE_EXCEEDED || status.code === Code.CANCELLED) &&
       isDue(this.inheritedDeadline);
@@ -158,7 +157,7 @@ export class ClientContextCall extends BoundClientCall implements ContextCall, D
         method,
         requestId: parent.requestId,
         requestMethod: parent.method,
-        hasUnguardedStream: responseStream,
+        streamMayEnd: responseStream,
       });
     }
     if (record === undefined) return;

@@ -37,7 +37,7 @@ export function clientContextInterceptor(options: ClientContextOptions = {}): In
   return (callOptions: ObservedOptions, nextCall) => {
     const earlier = callOptions[CONTEXT_CALL];
     if (!earlier?.observes?.(callOptions)) return new ClientContextCall(callOptions, nextCall, settings);
-    settings.observer.noteRepeated(earlier.observer);
+    settings.observer.noteListedTwice(earlier.observer);
     return nextCall(callOptions) as InterceptingCall;
   };
 }

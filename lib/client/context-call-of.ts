@@ -5,10 +5,7 @@ import { warn } from '../support/warnings.js';
 
 /** The context interceptor's call, as our later interceptors find it in the call's options. */
 export interface ContextCall {
-  /**
-   * Whether `options` belong to this call, and were not copied to another. Older installed copies lack this
-   * method.
-   */
+  /** Whether `options` belong to this call, and were not copied to another. Older installed copies lack this method. */
   observes?(options: InterceptorOptions): boolean;
   readonly observer?: Observer;
   /** @param isLate the call's status was decided already */

@@ -4,8 +4,7 @@ import type { ClientMethod } from '../grpc-js/method-definition.js';
 
 export type WriteContext = Parameters<InnerCall['sendMessageWithContext']>[0];
 
-// After a call has ended, grpc-js accepts 1 MiB more of writes into its retry buffer, and then stalls the
-// writer.
+// After a call has ended, grpc-js accepts 1 MiB more of writes into its retry buffer, and then stalls the writer.
 const MAX_LATE_BYTES = 1024 * 1024;
 const MIN_LATE_MESSAGE_BYTES = 1024;
 
@@ -27,10 +26,7 @@ export class PendingWrites {
     return { ...context, callback: done };
   }
 
-  /**
-   * Drops a write made after the end. Past the limit its callback never runs, or a write loop would spin for
-   * ever.
-   */
+  /** Drops a write made after the end. Past the limit its callback never runs, or a write loop would spin for ever. */
   discard(context: WriteContext, message: unknown): void {
     this.lateBytes += Math.max(this.sizeOf(message), MIN_LATE_MESSAGE_BYTES);
     if (this.lateBytes > MAX_LATE_BYTES) return;

@@ -11,11 +11,8 @@ export interface Origin {
   readonly method: string;
   readonly requestId: string;
   readonly requestMethod: string | undefined;
-  /**
-   * The response stream could still emit `end` as if it were complete. Until that is ruled out, an echo may
-   * crash.
-   */
-  hasUnguardedStream: boolean;
+  /** The response stream could still emit `end` as if it were complete. Until that is ruled out, an echo may crash. */
+  streamMayEnd: boolean;
 }
 
 /** Keyed by the status's Metadata object, which grpc-js also puts on the error that the caller gets. */
@@ -29,9 +26,7 @@ export function notePropagated(status: StatusObject, origin: Origin): void {
   isMonitoring = true;
 }
 
-/**
- * The origin of a propagated status, of the error made from it, or of an error that has either as a cause.
- */
+/** The origin of a propagated status, of the error made from it, or of an error that has either as a cause. */
 export function originOf(value: unknown, depth = 0): Origin | undefined {
   if (typeof value !== 'object' || value === null || depth > MAX_CAUSES) return undefined;
   const { metadata, cause } = value as { metadata?: object; cause?: unknown };
@@ -43,9 +38,8 @@ function absorbIfEcho(error: unknown): void {
   const origin = originOf(error);
   // With a capture callback, such as a domain's, Node.js does not emit `uncaughtException`, and the listener
   // added below would swallow the next real error.
-  if (!origin || origin.hasUnguardedStream || process.hasUncaughtExceptionCaptureCallback()) return;
-  // The application's listeners would exit on the echo, so remove them for this one event and then put them
-  // back.
+  if (!origin || origin.streamMayEnd || process.hasUncaughtExceptionCaptureCallback()) return;
+  // The application's listeners would exit on the echo, so remove them for this one event and then put them back.
   const theirs = process.rawListeners('uncaughtException') as NodeJS.UncaughtExceptionListener[];
   process.removeAllListeners('uncaughtException').once('uncaughtException', () => {
     for (const listener of theirs) process.on('uncaughtException', listener);

@@ -8,18 +8,13 @@ import { originOf, warnOfEcho, type Origin } from './propagated-status.js';
 /** The calls that have been given to `waitForStatus`, which tells the application of their failure. */
 export const awaitedCalls = new WeakSet<object>();
 
-/**
- * Whether the application listens for `error`. Each `pipe` into the stream adds a listener that does not
- * count.
- */
+/** Whether the application listens for `error`. Each `pipe` into the stream adds a listener that does not count. */
 export function isHeard(stream: Readable): boolean {
   const listeners = stream.listeners('error').filter((listener) => listener !== keepError);
   return listeners.length > stream.listenerCount('unpipe');
 }
 
-/**
- * An `error` listener that prevents the crash when there is no other, and keeps the error for a later reader.
- */
+/** An `error` listener that prevents the crash when there is no other, and keeps the error for a later reader. */
 export function keepError(this: Readable, error: Error): void {
   if (isHeard(this)) return;
   const tell = (event: string | symbol): void => {
@@ -33,9 +28,7 @@ export function keepError(this: Readable, error: Error): void {
   this.on('newListener', tell);
 }
 
-/**
- * Delivers a propagated status to a response stream, and destroys the stream if it has no `error` listener.
- */
+/** Delivers a propagated status to a response stream, and destroys the stream if it has no `error` listener. */
 export function givePropagatedStatus(
   listener: Partial<InterceptingListener>,
   status: StatusObject,
@@ -49,8 +42,8 @@ export function givePropagatedStatus(
 
 /** Runs just before the stream emits its error. */
 function destroyIfUnheard(stream: Readable, origin: Origin): void {
-  if (!origin.hasUnguardedStream) return;
-  origin.hasUnguardedStream = false;
+  if (!origin.streamMayEnd) return;
+  origin.streamMayEnd = false;
   if (isHeard(stream)) return;
   stream.once('error', (error) => {
     if (!awaitedCalls.has(stream)) warnOfEcho(origin, error);

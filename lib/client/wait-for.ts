@@ -52,8 +52,7 @@ function watch(owner: string, call: ClientUnaryCall): Watch {
   const known = watches.get(call);
   if (known !== undefined) return known;
 
-  // If one of our interceptors is first in the chain, its call has the headers and status that were already
-  // emitted.
+  // If one of our interceptors is first in the chain, its call has the headers and status that were already emitted.
   const seen = firstCallOf(call) as Partial<BoundClientCall> | undefined;
   const status = next<StatusObject>(call, 'status', seen?.finalStatus);
   const headers = Promise.race([
@@ -66,9 +65,7 @@ function watch(owner: string, call: ClientUnaryCall): Watch {
   return watched;
 }
 
-/**
- * Keeps a stream's error for a reader who adds an `error` listener only after awaiting the headers or status.
- */
+/** Keeps a stream's error for a reader who adds an `error` listener only after awaiting the headers or status. */
 function keepFailure(stream: Readable, hasHeaders: boolean): void {
   stream.on('error', keepError).once('metadata', () => (hasHeaders = true));
   stream.once('status', (status: StatusObject) => {

@@ -11,10 +11,7 @@ type OnEnd = (failure?: { readonly error: unknown }) => void;
 const METHODS = ['next', 'return', 'throw'] as const;
 const PLAIN_CLASS = /^(?:Object|(?:Async)?(?:Iterator|Generator))$/;
 
-/**
- * Tests by shape, since transpilers make their own generators. An array's iterator has no `throw`, so is left
- * out.
- */
+/** Tests by shape, since transpilers make their own generators. An array's iterator has no `throw`, so is left out. */
 export function isGeneratorObject(value: unknown): value is AnyGenerator {
   if (typeof value !== 'object' || value === null) return false;
   if (!(Symbol.asyncIterator in value || Symbol.iterator in value) || !hasMethods(value, ...METHODS))
@@ -24,10 +21,7 @@ export function isGeneratorObject(value: unknown): value is AnyGenerator {
   return typeof constructor !== 'function' || PLAIN_CLASS.test(constructor.name);
 }
 
-/**
- * A generator's body runs in the context of whoever calls `next`. This wraps it to run in the current
- * context.
- */
+/** A generator's body runs in the context of whoever calls `next`. This wraps it to run in the current context. */
 export function bindGenerator<T extends AnyGenerator>(generator: T, onEnd?: OnEnd): T {
   const context = capture();
   const pass = (step: Step): Step => (step.done && onEnd?.(), step);

@@ -4,10 +4,7 @@ import { nameProblem, TRACE_HEADERS, TRANSPORT_HEADERS } from './header-names.js
 import { valuesProblem, wireSize, type HeaderMap, type Values } from './header-values.js';
 import type { RequestState } from './request-state.js';
 
-/**
- * The key of the forwarded headers in `request.values`. The map is copied on write, so `runDetached` can
- * share it.
- */
+/** The key of the forwarded headers in `request.values`. The map is copied on write, so `runDetached` can share it. */
 const FORWARDED = Symbol.for('grpc-request-context.forwarded-headers.v1');
 
 const MAX_BYTES = 4096;
@@ -52,10 +49,7 @@ function fits(headers: HeaderMap): boolean {
   return bytes <= MAX_BYTES && count <= MAX_ENTRIES;
 }
 
-/**
- * Adds, replaces or (given no values) removes a forwarded header. The caller has validated the key and
- * values.
- */
+/** Adds, replaces or (given no values) removes a forwarded header. The caller has validated the key and values. */
 export function setForwarded(request: RequestState, key: string, values: Values): void {
   const headers = new Map(forwardedHeadersOf(request));
   if (values.length === 0) headers.delete(key);

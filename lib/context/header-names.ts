@@ -16,9 +16,7 @@ export const TRANSPORT_HEADERS: ReadonlySet<string> = new Set(['accept-encoding'
 /** The W3C trace headers, which callers send whether or not this process has a propagator registered. */
 export const TRACE_HEADERS: readonly string[] = ['traceparent', 'tracestate', 'baggage'];
 
-/**
- * The trace headers of Zipkin, AWS, Google Cloud, Jaeger, Sentry and OpenCensus, which a later hop may read.
- */
+/** The trace headers of Zipkin, AWS, Google Cloud, Jaeger, Sentry and OpenCensus, which a later hop may read. */
 const OTHER_TRACE_HEADERS = new Set([
   'b3',
   'x-amzn-trace-id',
@@ -38,9 +36,7 @@ export function isTraceHeader(name: string): boolean {
   return TRACE_HEADERS.includes(name) || OTHER_TRACE_HEADERS.has(name) || TRACE_PREFIX.test(name);
 }
 
-/**
- * Why this lower-case header name is illegal on the wire, or `undefined`. Node.js throws on most such names.
- */
+/** Why this lower-case header name is illegal on the wire, or `undefined`. Node.js throws on most such names. */
 export function illegalNameProblem(name: string): string | undefined {
   // grpc-js gathers headers in a plain object, where "__proto__" vanishes.
   if (!LEGAL_NAME.test(name) || name === '__proto__') {

@@ -75,10 +75,7 @@ export class IncomingHeaders {
     return attributes;
   }
 
-  /**
-   * The trace and ID headers to remove from an untrusted request, in case its handler forwards all its
-   * headers.
-   */
+  /** The trace and ID headers to remove from an untrusted request, in case its handler forwards all its headers. */
   untrustedNames(present: Iterable<string>): string[] {
     const named = [...propagation.fields(), ...this.ids.headers].map((name) => name.toLowerCase());
     return [...present].filter(

@@ -15,9 +15,7 @@ export type CallState = 'open' | 'answered' | 'interrupted' | 'cancelled';
  */
 type HandlerState = 'unwrapped' | 'running' | 'waiting' | 'finishing' | 'done';
 
-/**
- * How long after a cancel new child calls are refused at most. Some handlers never answer and never settle.
- */
+/** How long after a cancel new child calls are refused at most. Some handlers never answer and never settle. */
 const MAX_REFUSAL_MS = 1000;
 
 /**
@@ -43,9 +41,8 @@ export class Progress {
   }
 
   /**
-   * Whether new child calls inherit the request's deadline and cancellation. After a cancel, that holds only
-   * while the handler is at work: a pool or poller that it opened keeps its context, and must not be refused
-   * for ever.
+   * Whether new child calls inherit the request's deadline and cancellation. After a cancel, that holds only while the
+   * handler is at work: a pool or poller that it opened keeps its context, and must not be refused for ever.
    */
   get propagates(): boolean {
     if (this.call !== 'cancelled') return this.call !== 'answered' && !this.hasAnswered;
@@ -82,9 +79,8 @@ export class Progress {
   }
 
   /**
-   * A unary response or a status has reached one of our interceptors. Without `wrapService`, that is the only
-   * sign that the handler is done. The status of an interrupted call is not the handler's, and does not
-   * count.
+   * A unary response or a status has reached one of our interceptors. Without `wrapService`, that is the only sign that
+   * the handler is done. The status of an interrupted call is not the handler's, and does not count.
    */
   answerPassed(): void {
     if (this.handler === 'unwrapped' && this.call !== 'interrupted') this.handler = 'done';

@@ -73,9 +73,7 @@ export function newRequestId(generate?: () => string): string {
 }
 
 export class RequestIdPolicy {
-  /**
-   * The header names to read the ID from, in order. `header` is the first of them, and carries the ID out.
-   */
+  /** The header names to read the ID from, in order. `header` is the first of them, and carries the ID out. */
   readonly headers: readonly string[];
   readonly header: string;
   readonly trustIncoming: boolean;

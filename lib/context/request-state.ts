@@ -22,10 +22,7 @@ export interface RequestContext {
   readonly peerCertificate?: PeerCertificate | undefined;
 }
 
-/**
- * Takes validated headers and trailers for one transport. The first three methods return `false` if it is too
- * late.
- */
+/** Takes validated headers and trailers for one transport. The first three methods return `false` if it is too late. */
 export interface ResponseWriter {
   /** @param isList the values were given as an array */
   setHeader(key: string, values: readonly (string | Buffer)[], isList?: boolean): boolean;

@@ -67,9 +67,8 @@ export function enterScope(scope: Scope, trace: Context): void {
 }
 
 export function runInScope<T>(scope: Scope, trace: Context | undefined, fn: () => T): T {
-  // Not `storage.run(scope, fn)`: before Node.js 24 that writes the scope onto the running AsyncResource. If
-  // that is a call's captured context and `fn` re-enters it, by writing to the call, the call would see
-  // `scope`.
+  // Not `storage.run(scope, fn)`: before Node.js 24 that writes the scope onto the running AsyncResource. If that is a
+  // call's captured context and `fn` re-enters it, by writing to the call, the call would see `scope`.
   return captureScope(scope, trace).runInAsyncScope(fn);
 }
 

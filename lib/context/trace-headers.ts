@@ -10,7 +10,7 @@ import {
 import { forwardedHeadersOf } from './forwarded-headers.js';
 import { toText, toValues, type HeaderMap } from './header-values.js';
 import { currentRequest } from './store.js';
-import { attempt } from '../support/warnings.js';
+import { tryOrWarn } from '../support/warnings.js';
 
 /**
  * Makes a propagator's getter. Under a `-bin` name it gives a list of Buffers, even an empty one, since that is
@@ -44,13 +44,13 @@ const textSetter: TextMapSetter<Record<string, string>> = {
 export function extractTrace<T>(base: Context, carrier: T, getter: TextMapGetter<T>): Context {
   const extract = (): Context => propagation.extract(base, carrier, getter);
   return (
-    attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'the trace propagator threw while reading headers', extract) ??
+    tryOrWarn('GRPC_CONTEXT_TELEMETRY_THREW', 'the trace propagator threw while reading headers', extract) ??
     base
   );
 }
 
 export function injectTrace<T>(source: Context, carrier: T, setter: TextMapSetter<T>): void {
-  attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'the trace propagator threw while writing headers', () =>
+  tryOrWarn('GRPC_CONTEXT_TELEMETRY_THREW', 'the trace propagator threw while writing headers', () =>
     propagation.inject(source, carrier, setter),
   );
 }

@@ -25,8 +25,7 @@ export async function refusal(
   authorize: Authorize | undefined,
 ): Promise<string | undefined> {
   if (authorize !== undefined) return (await ask(authorize, req)) ? undefined : 'You may not see this page.';
-  // Check `Host` against DNS rebinding: any site can point its name at 127.0.0.1 and read this page in a
-  // browser.
+  // Check `Host` against DNS rebinding: any site can point its name at 127.0.0.1 and read this page in a browser.
   if (isLoopback(parseAddress(req.headers.host ?? '').host)) return undefined;
   return 'Open this page as localhost, 127.0.0.1 or [::1], or give startDebugPage an "authorize" function.';
 }

@@ -13,10 +13,7 @@ const STRING_BYTES = 64;
 const MAX_NAME_LENGTH = 200;
 const MAX_DETAILS_LENGTH = 300;
 
-/**
- * Truncates and copies a string. In V8 the original may be a slice or a concatenation that keeps longer ones
- * alive.
- */
+/** Truncates and copies a string. In V8 the original may be a slice or a concatenation that keeps longer ones alive. */
 export function copy(text: string, maxLength = MAX_NAME_LENGTH): string {
   // To slice a joined string, V8 first writes it out as a new one.
   return (' ' + (text.length > maxLength ? `${text.slice(0, maxLength)}…` : text)).slice(1);
@@ -78,10 +75,7 @@ export class Call extends Work {
   }
 }
 
-/**
- * A request's link to its entry. It is cleared on eviction, so that a long-lived request does not keep the
- * entry.
- */
+/** A request's link to its entry. It is cleared on eviction, so that a long-lived request does not keep the entry. */
 export interface Slot {
   entry: Entry | undefined;
 }
@@ -156,10 +150,7 @@ export class Entry extends Work {
     this.grow(this.ownBytes - before);
   }
 
-  /**
-   * Drops the oldest events, and pending calls only after all others. The last line and oldest pending call
-   * stay.
-   */
+  /** Drops the oldest events, and pending calls only after all others. The last line and oldest pending call stay. */
   shrinkTo(bytes: number): void {
     if (this.bytes <= bytes || this.events.length < 2) return;
     const spared = [this.events.findLast(isLine), this.events.find(isPending)];

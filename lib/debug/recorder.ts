@@ -4,7 +4,7 @@ import { performance } from 'node:perf_hooks';
 import type { RequestState } from '../context/request-state.js';
 import type { Outcome, Watch, Watcher, WorkKind } from '../context/watcher.js';
 import { fullStack } from '../support/full-stack.js';
-import { attempt } from '../support/warnings.js';
+import { tryOrWarn } from '../support/warnings.js';
 import { Call, copy, Entry, type Slot } from './entry.js';
 import { MethodTable, type RequestKind } from './methods.js';
 import { Shelf } from './shelf.js';
@@ -21,7 +21,7 @@ export const RECENT_MS = 5 * 60_000;
 type Watched = RequestState & Record<symbol, Slot | undefined>;
 
 function safely<A extends unknown[], R>(fn: (...args: A) => R, ...args: A): R | undefined {
-  return attempt('GRPC_CONTEXT_DEBUG_PAGE', 'the debug page failed to record something', fn, ...args);
+  return tryOrWarn('GRPC_CONTEXT_DEBUG_PAGE', 'the debug page failed to record something', fn, ...args);
 }
 
 export class Recorder implements Watcher {
@@ -30,9 +30,7 @@ export class Recorder implements Watcher {
   readonly failed = new Shelf();
   readonly healthy = new Shelf();
   hasSeenLines = false;
-  /**
-   * The property under which a request holds its `Slot`. A WeakMap would cost far more in garbage collection.
-   */
+  /** The property under which a request holds its `Slot`. A WeakMap would cost far more in garbage collection. */
   private readonly key = Symbol('debug page');
   private readonly maxTextLength: number;
 
@@ -122,10 +120,7 @@ export class Recorder implements Watcher {
     this.makeRoom(entry);
   };
 
-  /**
-   * Evicts from the method that uses the most bytes, so a thousand streams cannot hide another method's stuck
-   * call.
-   */
+  /** Evicts from the method that uses the most bytes, so a thousand streams cannot hide another method's stuck call. */
   private makeRoom(grown?: Entry): void {
     const { maxBytes, methods, healthy } = this;
     const maxRequestBytes = maxBytes * SHARES.oneRequest;

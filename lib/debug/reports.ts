@@ -6,9 +6,7 @@ import { BOUNDS_MS, type Method, type RequestKind } from './methods.js';
 import { durationOf, RECENT_MS, SLOWEST_PER_METHOD, type Recorder } from './recorder.js';
 
 const MAX_ROWS = { open: 100, failed: 50, slow: 20, healthy: 30 };
-/**
- * The requests of one ID share `MAX_EVENTS` lines, and as many calls. Each may show at least `MIN_EVENTS`.
- */
+/** The requests of one ID share `MAX_EVENTS` lines, and as many calls. Each may show at least `MIN_EVENTS`. */
 const MAX_EVENTS = 400;
 const MIN_EVENTS = 10;
 
@@ -88,8 +86,7 @@ export function overview(recorder: Recorder): Overview {
 }
 
 export function idReport(recorder: Recorder, requestId: string): IdReport {
-  // Select as the overview does, so that each of its rows links to a listed request even if thousands share
-  // the ID.
+  // Select as the overview does, so that each of its rows links to a listed request even if thousands share the ID.
   const { open, failed, slow, others, count } = choose(recorder, (it) => it.requestId === requestId);
   const chosen = new Set([
     ...open,

@@ -118,9 +118,7 @@ function field(name: string, value: unknown): string[] {
   return [`${name}=${typeof value === 'string' && /^[^\s"=]+$/.test(value) ? value : JSON.stringify(value)}`];
 }
 
-/**
- * Throws on an integer that `JSON.parse` may have rounded, such as a logged BigInt, so the raw line is shown.
- */
+/** Throws on an integer that `JSON.parse` may have rounded, such as a logged BigInt, so the raw line is shown. */
 function refuseRounded(_: string, value: unknown): unknown {
   if (Number.isInteger(value) && !Number.isSafeInteger(value)) throw new RangeError('a number was rounded');
   return value;

@@ -38,9 +38,7 @@ class BoundCredentials extends CallCredentials {
   }
 }
 
-/**
- * Wraps a call's `credentials` option. A call with none needs a wrapper too, to bind those of the channel.
- */
+/** Wraps a call's `credentials` option. A call with none needs a wrapper too, to bind those of the channel. */
 export function bindCredentials(credentials: CallCredentials | undefined, sender: Sender): CallCredentials {
   return new BoundCredentials(BoundCredentials.unbound(credentials ?? NONE), sender);
 }

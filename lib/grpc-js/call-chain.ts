@@ -1,5 +1,4 @@
-// On clients and servers, an interceptor's call keeps the next call towards the wire in the private field
-// `nextCall`.
+// On clients and servers, an interceptor's call keeps the next call towards the wire in the private field `nextCall`.
 
 /** The call at the end of the chain: grpc-js's own, or an interceptor's call that has no `nextCall`. */
 export function lastCallOf<T extends object>(call: T): T {

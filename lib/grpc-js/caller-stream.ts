@@ -27,10 +27,7 @@ export function withCallerStream(giveStatus: () => void, onStream: (stream: Read
   return isReached;
 }
 
-/**
- * Wraps an earlier interceptor's passing on of the status, through its listener's private field
- * `nextListener`.
- */
+/** Wraps an earlier interceptor's passing on of the status, through its listener's private field `nextListener`. */
 export function tapNextListener(
   listener: object,
   around: (status: StatusObject, give: () => void) => unknown,

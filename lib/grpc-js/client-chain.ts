@@ -16,10 +16,7 @@ export type InnerCall = ReturnType<NextCall>;
 export interface ChannelCall {
   /** The earliest of the caller's deadline, the `parent` call's deadline and the service config's timeout. */
   readonly deadline?: Deadline;
-  /**
-   * The call has ended, perhaps by its deadline or `parent`. One that ends before `start` never gives a
-   * status.
-   */
+  /** The call has ended, perhaps by its deadline or `parent`. One that ends before `start` never gives a status. */
   readonly ended?: boolean;
   /** `null` until it has started. */
   readonly listener?: unknown;
@@ -39,9 +36,7 @@ export function channelCallOf(lastCall: object): ChannelCall | undefined {
   return 'methodDefinition' in lastCall ? (lastCall as { call?: ChannelCall }).call : undefined;
 }
 
-/**
- * Overrides `start` on the chain's last call, so that `bind` can wrap the listener for the channel's events.
- */
+/** Overrides `start` on the chain's last call, so that `bind` can wrap the listener for the channel's events. */
 export function tapStart(
   lastCall: InnerCall,
   bind: (listener: Partial<InterceptingListener> | undefined) => InterceptingListener,
@@ -61,9 +56,8 @@ export function isOnClosedChannel(call: ChannelCall | undefined): boolean {
 }
 
 /**
- * grpc-js opens the HTTP/2 stream some microtasks after `start`, even if the call was cancelled in between,
- * and leaves it open. This cancels again on the channel's call, so that interceptors do not see a second
- * cancel.
+ * grpc-js opens the HTTP/2 stream some microtasks after `start`, even if the call was cancelled in between, and leaves
+ * it open. This cancels again on the channel's call, so that interceptors do not see a second cancel.
  */
 export function cancelAgainSoon(call: ChannelCall | undefined, code: Code, details: string): void {
   if (call === undefined) return;

@@ -11,10 +11,7 @@ export function isNotImplemented(error: unknown): boolean {
   return error instanceof Error && error.message === 'Method not implemented.';
 }
 
-/**
- * Whether a client's deadline timer made this status. A server may also relay such a status from its own
- * call.
- */
+/** Whether a client's deadline timer made this status. A server may also relay such a status from its own call. */
 export function isTimerStatus({ code, details }: StatusObject): boolean {
   return code === Code.DEADLINE_EXCEEDED && /^Deadline exceeded after \d/.test(details);
 }

@@ -11,9 +11,7 @@ export type HandlerStream = Duplex & {
   getMetricsRecorder?(): object;
 };
 
-/**
- * Ends a response stream after its queued writes. grpc-js's own `error` listener makes the error the status.
- */
+/** Ends a response stream after its queued writes. grpc-js's own `error` listener makes the error the status. */
 export function endWithError(stream: HandlerStream, error: unknown): void {
   stream.emit('error', error);
 }
@@ -28,10 +26,7 @@ export function sendPendingStatus(stream: HandlerStream): void {
 
 export type Serialize = (response: unknown) => Buffer;
 
-/**
- * The method's response serializer, from the private fields `call` of the stream and `handler` of grpc-js's
- * call.
- */
+/** The method's response serializer, from the private fields `call` of the stream and `handler` of grpc-js's call. */
 export function serializerOf(stream: HandlerStream): Serialize | undefined {
   const wire: object = lastCallOf((stream as { call?: object }).call ?? {});
   return (wire as { handler?: { serialize?: Serialize } }).handler?.serialize;

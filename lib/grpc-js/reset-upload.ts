@@ -1,6 +1,5 @@
-// grpc-js cancels with `http2Stream.close()`, which ends the request stream first, so the server takes a
-// cut-off upload for a complete one. Destroying the HTTP/2 stream, found through private fields, sends only a
-// reset.
+// grpc-js cancels with `http2Stream.close()`, which ends the request stream first, so the server takes a cut-off upload
+// for a complete one. Destroying the HTTP/2 stream, found through private fields, sends only a reset.
 import type { ClientHttp2Stream } from 'node:http2';
 import { addAbortSignal } from 'node:stream';
 

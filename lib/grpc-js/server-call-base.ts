@@ -4,9 +4,7 @@ import { ServerInterceptingCall } from './version.js';
 
 const PRIVATE_FIELDS = ['metadata', 'stream', 'handler', 'host', 'deadline', 'connectionInfo'];
 
-/**
- * The base class of our server interceptors' calls. It exposes those private fields of the call beneath it.
- */
+/** The base class of our server interceptors' calls. It exposes those private fields of the call beneath it. */
 export class ServerCallBase extends ServerInterceptingCall {
   static {
     for (const name of PRIVATE_FIELDS) {

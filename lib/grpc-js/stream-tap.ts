@@ -45,7 +45,6 @@ export function tapStream(stream: HandlerStream, tap: StreamTap): void {
   const tappedEnd = (...args: unknown[]): HandlerStream => (tap.onEnd(), end.apply(stream, args));
   stream.emit = tappedEmit;
   stream.end = tappedEnd;
-  // Takes the listeners' rejections under `captureRejections`, and is also the mark that `isTapped` looks
-  // for.
+  // Takes the listeners' rejections under `captureRejections`, and is also the mark that `isTapped` looks for.
   stream[EventEmitter.captureRejectionSymbol] = onError;
 }

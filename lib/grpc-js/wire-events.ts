@@ -1,5 +1,4 @@
-// grpc-js's own server call reads its private field `listener` for each event, so it can be replaced after
-// `start`.
+// grpc-js's own server call reads its private field `listener` for each event, so it can be replaced after `start`.
 import type { ServerInterceptingCallInterface } from '@grpc/grpc-js';
 
 export type ServerListener = Parameters<ServerInterceptingCallInterface['start']>[0];

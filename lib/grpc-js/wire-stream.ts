@@ -5,10 +5,7 @@ function streamOf(wire: object): ServerHttp2Stream | undefined {
   return (wire as { stream?: ServerHttp2Stream }).stream;
 }
 
-/**
- * The call's socket, for its peer certificate. In some 1.14 releases `getAuthContext()` gives unverified ones
- * too.
- */
+/** The call's socket, for its peer certificate. In some 1.14 releases `getAuthContext()` gives unverified ones too. */
 export function socketOf(wire: object): object | undefined {
   return streamOf(wire)?.session?.socket;
 }

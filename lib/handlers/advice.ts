@@ -6,7 +6,7 @@ export const ADVICE = {
   noMessage:
     'takes no callback and gave no message, so its call stays open; ' +
     'return the response ({} for an empty one), or take (call, callback)',
-  generatorForOne: 'is a generator, but its method has a single response; return the response',
+  generatorForUnary: 'is a generator, but its method has a unary response; return the response',
   returnedBesideCallback:
     'returned a message, which is ignored since it declares the callback; remove that parameter',
   returnedToStream:

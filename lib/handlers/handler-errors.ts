@@ -27,18 +27,13 @@ export class HandlerErrors {
     return toStatusError(error);
   }
 
-  /**
-   * Reports an error thrown after the answer. The client never sees it, so even a StatusError is reported.
-   */
+  /** Reports an error thrown after the answer. The client never sees it, so even a StatusError is reported. */
   noteThrownLate(error: unknown): void {
     if (this.isCutShort) this.statusFor(error);
     else this.noteLate(error);
   }
 
-  /**
-   * Reports an error given to `callback` or `emit('error')`. grpc-js makes the status from it, with no
-   * `mapError`.
-   */
+  /** Reports an error given to `callback` or `emit('error')`. grpc-js makes the status from it, with no `mapError`. */
   notePassed(error: unknown, hasAnswered: boolean): void {
     if (!error) return;
     if (this.isCutShort) {

@@ -18,14 +18,11 @@ import { isBareResponse, isGenerator, isMessage, writeAll } from './returned-ans
 export type Respond = (error: unknown, ...rest: unknown[]) => void;
 export type Handler = (call: HandlerStream, respond?: Respond) => unknown;
 
-/**
- * After a response stream is destroyed, how long to wait for the handler to throw the error for the status.
- */
+/** After a response stream is destroyed, how long to wait for the handler to throw the error for the status. */
 const MAX_CATCH_MS = 1000;
 
 /**
- * One run of a wrapped handler. Binds the call's events to its context, and turns a result or throw into the
- * answer.
+ * One run of a wrapped handler. Binds the call's events to its context, and turns a result or throw into the answer.
  */
 export class HandlerRun implements StreamTap {
   private readonly guard: GuardedCall | undefined;
@@ -109,7 +106,7 @@ export class HandlerRun implements StreamTap {
       this.isAnswerReturned = true;
       this.answer([null, result]);
     } else if (isGenerator(result)) {
-      advise(this.call, ADVICE.generatorForOne);
+      advise(this.call, ADVICE.generatorForUnary);
     } else if (parameters === 1 && !this.isOver) {
       advise(this.call, ADVICE.noMessage);
     }
@@ -125,9 +122,7 @@ export class HandlerRun implements StreamTap {
     this.progress.handlerReturned(this.isOver);
   }
 
-  /**
-   * Warns only if the client gives up with no answer, since a handler that does answer may return anything.
-   */
+  /** Warns only if the client gives up with no answer, since a handler that does answer may return anything. */
   private adviseIfUnanswered(advice: string): void {
     this.call.once('cancelled', () => {
       const code = this.guard?.status?.code;
@@ -155,8 +150,7 @@ export class HandlerRun implements StreamTap {
   }
 
   onEnd(): void {
-    // grpc-js's `error` listener calls `end()` on a destroyed stream too. That sends no status, so it is no
-    // answer.
+    // grpc-js's `error` listener calls `end()` on a destroyed stream too. That sends no status, so it is no answer.
     if (this.respond === undefined && (!this.call.destroyed || this.isOver)) this.progress.handlerAnswered();
   }
 
@@ -166,8 +160,7 @@ export class HandlerRun implements StreamTap {
   }
 
   onEvent(event: string | symbol, value: unknown, emit: () => void): void {
-    // Compares scopes and not requests, so that the fields of a `withLogFields` block do not leak into
-    // listeners.
+    // Compares scopes and not requests, so that the fields of a `withLogFields` block do not leak into listeners.
     if (currentScope() === this.context.scope) this.dispatch(event, value, emit);
     else this.context.runInAsyncScope(this.dispatch, this, event, value, emit);
   }

@@ -5,10 +5,7 @@ import { hasMethods } from '../support/options.js';
 
 type Messages = AsyncIterable<unknown> | Iterable<unknown>;
 
-/**
- * Methods that mark a value as a call, timer, subscription or span, which a wrapper may return and answer
- * later.
- */
+/** Methods that mark a value as a call, timer, subscription or span, which a wrapper may return and answer later. */
 const HANDLE_METHODS = ['emit', 'ref', 'cancel', 'abort', 'end', 'subscribe', 'unsubscribe'];
 
 /** Whether what a handler has returned is a response. */

@@ -45,8 +45,7 @@ export function failWith(error: unknown): CallHooks {
 }
 
 /**
- * Calls a user's hook factory. If that fails, so does the call, since the hooks may be the method's only
- * access check.
+ * Calls a user's hook factory. If that fails, so does the call, since the hooks may be the method's only access check.
  */
 export function makeHooks(factory: HookFactory, info: CallInfo): CallHooks | undefined {
   try {

@@ -59,10 +59,7 @@ export class Lane {
     this.busy = false;
   }
 
-  /**
-   * Runs one step. Returns `true` if its check is pending, in which case it resumes the lane when that
-   * settles.
-   */
+  /** Runs one step. Returns `true` if its check is pending, in which case it resumes the lane when that settles. */
   private take(check: () => unknown, forward: Forward): boolean {
     let result: unknown;
     try {
@@ -98,9 +95,7 @@ export class Lane {
   }
 }
 
-/**
- * A lane that forwards to the caller's own callbacks. Their errors are left uncaught, as in plain grpc-js.
- */
+/** A lane that forwards to the caller's own callbacks. Their errors are left uncaught, as in plain grpc-js. */
 export class LaneToCaller extends Lane {
   protected override forward(forward: Forward, result: unknown): void {
     let hasReturned = false;

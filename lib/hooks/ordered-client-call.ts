@@ -25,9 +25,7 @@ import { watchLimits } from './watch-limits.js';
 /** A user's hooks, and the steps that only our own interceptors may take. */
 export interface ClientPlan {
   readonly hooks: CallHooks;
-  /**
-   * Replaces `onRequestMessage`, and gives the bytes to send. It may still edit a unary request's `headers`.
-   */
+  /** Replaces `onRequestMessage`, and gives the bytes to send. It may still edit a unary request's `headers`. */
   encode?(bytes: Buffer, headers: Metadata): Promise<Buffer>;
   /** Gives the bytes of one more message, to end a request stream with. */
   encodeEnd?(): Promise<Buffer>;
@@ -72,15 +70,15 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   }
 
   fail(error: unknown): void {
-    const isEcho = this.outcome !== undefined && isCancellation(error);
-    if (isWorthLogging(error) && !isEcho) noteClientError(this.options, error, this.outcome !== undefined);
+    const isCausedByEnd = this.outcome !== undefined && isCancellation(error);
+    if (isWorthLogging(error) && !isCausedByEnd)
+      noteClientError(this.options, error, this.outcome !== undefined);
     resetUpload(this.channelCall);
     this.abort(copyStatus(toStatusError(error)));
   }
 
   onForwardError(error: unknown): void {
-    // A later interceptor has ended the call synchronously, so the caller's own callback threw this. Leave it
-    // uncaught.
+    // A later interceptor has ended the call synchronously, so the caller's own callback threw this. Leave it uncaught.
     if (this.finalStatus !== undefined) throw error;
     this.fail(error);
   }
@@ -95,8 +93,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   protected begin(headers: Metadata): void {
     this.requestHeaders = headers;
     this.startedIn = capture();
-    // A unary request starts the call only after its message has passed the hooks, so a refused call sends
-    // nothing.
+    // A unary request starts the call only after its message has passed the hooks, so a refused call sends nothing.
     this.requests.push(
       () => this.plan.hooks.onRequestHeaders?.(headers),
       () => this.method.requestStream && this.ensureStarted(),
@@ -159,10 +156,7 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
     return this.outcome === undefined;
   }
 
-  /**
-   * grpc-js gives no status if the channel closed, the deadline passed or the parent was cancelled before
-   * `start`.
-   */
+  /** grpc-js gives no status if the channel closed, the deadline passed or the parent was cancelled before `start`. */
   private abortIfOvertaken(): void {
     const { channelCall } = this;
     if (isOnClosedChannel(channelCall)) this.abort(makeStatus(Code.UNAVAILABLE, CHANNEL_CLOSED));

@@ -54,14 +54,10 @@ class OrderedServerCall extends ServerCallBase implements ServerListener, Layer,
   private readonly requests = new Lane(this);
   private readonly responses = new Lane(this);
   /**
-   * Closed during a write. grpc-js's `ServerInterceptingCall` never sends a status that comes while it holds
-   * a message.
+   * Closed during a write. grpc-js's `ServerInterceptingCall` never sends a status that comes while it holds a message.
    */
   private readonly written = new Gate(true);
-  /**
-   * Responses may skip the lane: no hook checks them, and no request check can fail the call once the handler
-   * runs.
-   */
+  /** Responses may skip the lane: no hook checks them, and no request check can fail the call once the handler runs. */
   private readonly passesResponses: boolean;
   private context: CapturedContext | undefined;
   private listener: ServerListener | undefined;
@@ -213,9 +209,7 @@ class OrderedServerCall extends ServerCallBase implements ServerListener, Layer,
     return this.requests.isClear && this.context?.isActive === true && this.isLive;
   }
 
-  /**
-   * Asks the guard, since another interceptor may have failed the call before this one is told of the end.
-   */
+  /** Asks the guard, since another interceptor may have failed the call before this one is told of the end. */
   private get isLive(): boolean {
     return !this.guard.isOver && this.guard.progress.state !== 'interrupted';
   }
@@ -232,8 +226,7 @@ class OrderedServerCall extends ServerCallBase implements ServerListener, Layer,
   }
 
   /**
-   * Runs `fn` in this call's context: another request may write to the call, or an interceptor resume in any
-   * context.
+   * Runs `fn` in this call's context: another request may write to the call, or an interceptor resume in any context.
    */
   private rejoin(fn: () => void): void {
     if (this.context === undefined) this.guard.run(fn);

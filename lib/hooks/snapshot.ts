@@ -1,17 +1,12 @@
 export interface Snapshot {
   readonly message: unknown;
-  /**
-   * `false` if the copy still shares an object with the original, such as a class instance that we cannot
-   * copy.
-   */
+  /** `false` if the copy still shares an object with the original, such as a class instance that we cannot copy. */
   readonly isExact: boolean;
 }
 
 const MAX_DEPTH = 100;
 
-/**
- * Copies a message that has to wait. Plain grpc-js serializes at once, so the writer may reuse the object.
- */
+/** Copies a message that has to wait. Plain grpc-js serializes at once, so the writer may reuse the object. */
 export function snapshot(original: unknown): Snapshot {
   let isExact = true;
 

@@ -29,10 +29,7 @@ export function withoutCallersTrace(req: NodeRequest, res: EventEmitter): Contex
   return clean;
 }
 
-/**
- * Replaces or removes a header in `headers`, `headersDistinct` and `rawHeaders`, since a gateway may forward
- * any.
- */
+/** Replaces or removes a header in `headers`, `headersDistinct` and `rawHeaders`, since a gateway may forward any. */
 export function replaceHeader(req: NodeRequest, name: string, value?: string): void {
   const { headers, rawHeaders } = req;
   if (headers[name] === value) return;

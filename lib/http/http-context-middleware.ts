@@ -32,16 +32,12 @@ export type HttpMiddleware = (
   next: () => void,
 ) => void;
 
-/**
- * Like `HttpMiddleware`, but also takes node:http2's objects, and returns the result of `next`, for Koa and
- * Hono.
- */
+/** Like `HttpMiddleware`, but also takes node:http2's objects, and returns the result of `next`, for Koa and Hono. */
 export type ReturningMiddleware = <Next extends () => unknown>(
   req: IncomingMessage | Http2ServerRequest | { raw: IncomingMessage | Http2ServerRequest },
   res: ServerResponse | Http2ServerResponse | { raw: ServerResponse | Http2ServerResponse },
   next: Next,
-  // If `next` is `any`, the result is `void`. Otherwise Fastify's types would take the middleware for an
-  // async hook.
+  // If `next` is `any`, the result is `void`. Otherwise Fastify's types would take the middleware for an async hook.
 ) => 0 extends 1 & Next ? void : ReturnType<Next>;
 
 const CONTEXT = Symbol.for('grpc-request-context.http-request.v1');
@@ -119,9 +115,7 @@ function bindEvents(
   emitter.emit = emitInContext;
 }
 
-/**
- * Wraps `res.end` to learn when the handler answers, since no event reports that once the client has left.
- */
+/** Wraps `res.end` to learn when the handler answers, since no event reports that once the client has left. */
 function watchAnswer(res: NodeResponse, { progress }: RequestState): void {
   const end = res.end as (...args: unknown[]) => unknown;
   const endAsAnswer = (...args: unknown[]): unknown => (progress.handlerAnswered(), end.apply(res, args));

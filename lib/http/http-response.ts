@@ -13,10 +13,7 @@ export class HttpResponse implements ResponseWriter {
 
   constructor(private readonly res: NodeResponse) {}
 
-  /**
-   * The HTTP/2 stream. A route may answer on it directly, as with `respondWithFile`, which `res` does not
-   * see.
-   */
+  /** The HTTP/2 stream. A route may answer on it directly, as with `respondWithFile`, which `res` does not see. */
   private get stream(): ServerHttp2Stream | undefined {
     return 'stream' in this.res ? this.res.stream : undefined;
   }
@@ -53,8 +50,7 @@ export class HttpResponse implements ResponseWriter {
   }
 
   isAnswered(): boolean {
-    // `stream.writableEnded` alone is not enough: Node.js sets it for a HEAD request and for an aborted one
-    // too.
+    // `stream.writableEnded` alone is not enough: Node.js sets it for a HEAD request and for an aborted one too.
     const { res, stream } = this;
     return res.writableEnded || (stream?.headersSent === true && stream.writableEnded && !stream.aborted);
   }

@@ -7,7 +7,7 @@ import { seam, type Watch } from '../context/watcher.js';
 import { describeError } from '../observe/describe-error.js';
 import { fieldsFirst, type Logger } from '../observe/logger.js';
 import { currentTracer, toException } from '../observe/spans.js';
-import { attempt } from '../support/warnings.js';
+import { tryOrWarn } from '../support/warnings.js';
 
 /** What was thrown, which may be anything. */
 export type Failure = { readonly error: unknown };
@@ -41,7 +41,7 @@ export class JobRecord {
         kind: headers === undefined ? SpanKind.INTERNAL : SpanKind.CONSUMER,
         attributes: { 'request.id': request.requestId },
       };
-      this.span = attempt('GRPC_CONTEXT_TELEMETRY_THREW', "starting a job's span failed", () =>
+      this.span = tryOrWarn('GRPC_CONTEXT_TELEMETRY_THREW', "starting a job's span failed", () =>
         currentTracer()?.startSpan(name, options, parent),
       );
     }
@@ -58,12 +58,12 @@ export class JobRecord {
   end(failure: Failure | undefined): void {
     const { span, logger, watch } = this;
     if (span !== undefined)
-      attempt('GRPC_CONTEXT_TELEMETRY_THREW', "ending a job's span failed", endSpan, span, failure);
+      tryOrWarn('GRPC_CONTEXT_TELEMETRY_THREW', "ending a job's span failed", endSpan, span, failure);
     if (logger === undefined && watch === undefined) return;
     const failed = failure !== undefined;
     const err = failure && readError(describeError, failure);
     if (logger !== undefined)
-      attempt('GRPC_CONTEXT_LOGGER_THREW', "the logger threw on a job's line", () =>
+      tryOrWarn('GRPC_CONTEXT_LOGGER_THREW', "the logger threw on a job's line", () =>
         this.writeLine(logger, failed, err),
       );
     watch?.end({ status: failed ? 'FAILED' : 'OK', failed, err });
@@ -80,7 +80,7 @@ export class JobRecord {
 }
 
 function readError<T>(read: (error: unknown) => T, { error }: Failure): T | undefined {
-  return attempt('GRPC_CONTEXT_TELEMETRY_THREW', "reading a job's error failed", read, error);
+  return tryOrWarn('GRPC_CONTEXT_TELEMETRY_THREW', "reading a job's error failed", read, error);
 }
 
 function endSpan(span: Span, failure: Failure | undefined): void {

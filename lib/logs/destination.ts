@@ -65,8 +65,7 @@ export function standIn<T extends Destination>(
       return write(destination, text);
     },
   };
-  // The proxy is only the prototype, so it forwards `flush`, `on` and the like without slowing each line's
-  // write.
+  // The proxy is only the prototype, so it forwards `flush`, `on` and the like without slowing each line's write.
   const rest: ProxyHandler<object> = {
     get(_, key) {
       const value: unknown = Reflect.get(destination, key);
@@ -94,10 +93,7 @@ export function passOn(destination: Destination, line: Line, fields: unknown, me
   return write(destination, line.text);
 }
 
-/**
- * Writes a held line. Its fields were not kept, as they could be of any size, so they are parsed from its
- * text.
- */
+/** Writes a held line. Its fields were not kept, as they could be of any size, so they are parsed from its text. */
 export function passOnHeld(destination: Destination, line: Line): void {
   const fields = destination[WANTS_METADATA] === true ? parse(line.text) : undefined;
   passOn(destination, line, fields, fields?.msg);

@@ -10,10 +10,7 @@ export interface LineWriter {
 
 /** A queue of lines that can be written out, after a notice of those that it has dropped. */
 export class HeldLines extends LineQueue {
-  /**
-   * The logger and level of the most severe line. The notice uses them, to reach every stream that the lines
-   * would.
-   */
+  /** The logger and level of the most severe line. The notice uses them, to reach every stream that the lines would. */
   private logger: PinoLogger | undefined;
   private level = 0;
 

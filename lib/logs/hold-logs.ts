@@ -2,7 +2,7 @@ import type { RequestState } from '../context/request-state.js';
 import { currentRequest } from '../context/store.js';
 import { seam } from '../context/watcher.js';
 import { anInteger, checkArgument, checkOptions, hasMethods, isText, optional } from '../support/options.js';
-import { attempt, warnOnce } from '../support/warnings.js';
+import { tryOrWarn, warnOnce } from '../support/warnings.js';
 import {
   passOn,
   passOnHeld,
@@ -21,19 +21,14 @@ import { RequestHold, type HoldOwner } from './request-hold.js';
 export interface HoldLogsOptions {
   /** A level's name or number. Lines at or above it pass at once. Default: `'info'`. */
   below?: string | number;
-  /**
-   * A request that lasts this long has its lines written. A streaming call then goes on holding. Default:
-   * none.
-   */
+  /** A request that lasts this long has its lines written. A streaming call then goes on holding. Default: none. */
   slowMs?: number;
   /**
    * The most UTF-8 bytes to hold for each request, and for lines outside requests. The oldest lines are
    * dropped first. Default: 32768.
    */
   maxBytes?: number;
-  /**
-   * The most bytes to hold for all requests together. The oldest requests' lines go first. Default: 32 MiB.
-   */
+  /** The most bytes to hold for all requests together. The oldest requests' lines go first. Default: 32 MiB. */
   maxTotalBytes?: number;
 }
 
@@ -43,9 +38,8 @@ const aDestination = optional('a pino destination, such as pino.destination() or
 const aLevel = optional("a level's name or number", (value) => isText(value) || Number.isFinite(value));
 
 /**
- * Wraps a pino destination, so that a request's debug lines are written only if it goes wrong:
- * `pino({ level: 'debug', mixin: logBindings }, holdLogs(pino.destination()))`.
- * The result has the destination's other methods and its events.
+ * Wraps a pino destination, so that a request's debug lines are written only if it goes wrong: `pino({ level: 'debug',
+ * mixin: logBindings }, holdLogs(pino.destination()))`. The result has the destination's other methods and its events.
  */
 export function holdLogs<T extends LogDestination>(destination: T, options: HoldLogsOptions = {}): T {
   checkArgument('holdLogs', 'destination', destination, aDestination);
@@ -69,10 +63,7 @@ function showToWatcher({ text, level, logger }: Line, isHeld: boolean): void {
     seam.watcher?.line(request, text, logger.levels.labels[level] ?? `${level}`, isHeld);
 }
 
-/**
- * The holder that is logging a "held lines dropped" notice. The logger's other holders, if any, discard that
- * line.
- */
+/** The holder that is logging a "held lines dropped" notice. The logger's other holders, if any, discard that line. */
 let noticeOwner: Holder | undefined;
 
 /** Decides, for one destination, which lines pass now. */
@@ -97,8 +88,7 @@ class Holder implements HoldOwner {
   }
 
   /**
-   * Returns `true` if it holds or drops the line. `false` means write it now; any lines it released are
-   * already out.
+   * Returns `true` if it holds or drops the line. `false` means write it now; any lines it released are already out.
    */
   takes(line: Line): boolean {
     if (noticeOwner !== undefined) return noticeOwner !== this;
@@ -151,7 +141,7 @@ class Holder implements HoldOwner {
     // eslint-disable-next-line @typescript-eslint/no-this-alias
     noticeOwner = this;
     // A child, because the logger's own level may have been raised since.
-    attempt('GRPC_CONTEXT_LOGGER_THREW', 'the logger threw', () =>
+    tryOrWarn('GRPC_CONTEXT_LOGGER_THREW', 'the logger threw', () =>
       logger.child({}, { level: label })[label]?.(fields, 'held lines dropped'),
     );
     noticeOwner = undefined;

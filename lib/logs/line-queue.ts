@@ -58,8 +58,7 @@ export class LineQueue {
   }
 
   push(line: Line): void {
-    // `byteLength` also makes V8 flatten pino's concatenated string, whose pieces may keep far longer strings
-    // alive.
+    // `byteLength` also makes V8 flatten pino's concatenated string, whose pieces may keep far longer strings alive.
     const bytes = Buffer.byteLength(line.text);
     if (bytes > this.budget.maxBytes) {
       this.droppedLines++;
@@ -84,19 +83,13 @@ export class LineQueue {
     this.budget.giveBack(this, bytes, next === undefined);
   }
 
-  /**
-   * Returns the queue's bytes to the budget. The lines can still be read, but none may be added before
-   * `clear`.
-   */
+  /** Returns the queue's bytes to the budget. The lines can still be read, but none may be added before `clear`. */
   close(): void {
     this.budget.giveBack(this, this.bytes, true);
     this.bytes = 0;
   }
 
-  /**
-   * Drops a closed queue's lines. V8 may keep the queue itself, through the budget's Set, until a full
-   * collection.
-   */
+  /** Drops a closed queue's lines. V8 may keep the queue itself, through the budget's Set, until a full collection. */
   clear(): void {
     this.first = this.last = undefined;
     this.droppedLines = 0;

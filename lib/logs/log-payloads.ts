@@ -7,7 +7,7 @@ import { compileRedaction } from '../payload/redaction.js';
 import { compileServiceMarks } from '../payload/service-marks.js';
 import { aMethodSelector, compileSelector, type MethodSelector } from '../rpc/method-selector.js';
 import { anInteger, checkOptions, isText, optional, required, type Rule } from '../support/options.js';
-import { attempt } from '../support/warnings.js';
+import { tryOrWarn } from '../support/warnings.js';
 
 export interface LogPayloadsOptions {
   /** Takes the lines, at `debug`. */
@@ -52,7 +52,7 @@ export function logPayloads(options: LogPayloadsOptions): HookFactory {
   const rules = { isSecret: compileRedaction({ redact, reveal, maxBytes }), maxBytes };
   const marksOf = compileServiceMarks(options.services);
   const isOn = (): boolean =>
-    attempt('GRPC_CONTEXT_LOGGER_THREW', THREW, () => logger.isLevelEnabled?.('debug')) !== false;
+    tryOrWarn('GRPC_CONTEXT_LOGGER_THREW', THREW, () => logger.isLevelEnabled?.('debug')) !== false;
 
   function write(method: string, message: unknown, marks: Marks, text: string): void {
     logger.debug(
@@ -71,9 +71,9 @@ export function logPayloads(options: LogPayloadsOptions): HookFactory {
     const { request, response } = marksOf(method);
     return {
       onRequestMessage: (message) =>
-        attempt('GRPC_CONTEXT_LOGGER_THREW', THREW, write, method, message, request, 'request message'),
+        tryOrWarn('GRPC_CONTEXT_LOGGER_THREW', THREW, write, method, message, request, 'request message'),
       onResponseMessage: (message) =>
-        attempt('GRPC_CONTEXT_LOGGER_THREW', THREW, write, method, message, response, 'response message'),
+        tryOrWarn('GRPC_CONTEXT_LOGGER_THREW', THREW, write, method, message, response, 'response message'),
     };
   };
 }

@@ -11,9 +11,8 @@ export interface Hold {
   flush?(): void;
 }
 
-// All installed copies share this key, so that one's `releaseLogs` releases what another holds. It is a
-// property of the request: a WeakMap would move requests to V8's old generation, and `runDetached` copies
-// `values`.
+// All installed copies share this key, so that one's `releaseLogs` releases what another holds. It is a property of the
+// request: a WeakMap would move requests to V8's old generation, and `runDetached` copies `values`.
 const HOLDS = Symbol.for('grpc-request-context.held-lines.v1');
 type Holding = RequestState & { [HOLDS]?: Hold[] | 'released' };
 

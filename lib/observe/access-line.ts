@@ -33,10 +33,7 @@ export function defaultLogLevel(code: Code, side: Side = 'server'): LogLevel {
   }
 }
 
-/**
- * Whether this code counts as a failure: any but OK, CANCELLED and the caller's mistakes, which log at
- * `info`.
- */
+/** Whether this code counts as a failure: any but OK, CANCELLED and the caller's mistakes, which log at `info`. */
 export function isFailure(code: Code): boolean {
   return defaultLogLevel(code) !== 'info';
 }
@@ -79,10 +76,7 @@ function hasErrorBeyondStatus({ failure, code }: FinishedCall): boolean {
   );
 }
 
-/**
- * Writes the access line, in the call's context. Returns `false` if it was skipped, or written without its
- * `err`.
- */
+/** Writes the access line, in the call's context. Returns `false` if it was skipped, or written without its `err`. */
 export function writeAccessLine(
   policy: LinePolicy,
   logger: Logger,
@@ -109,8 +103,7 @@ export function writeAccessLine(
   if (call.code !== Code.OK) grpc.details = call.details;
   line.grpc = grpc;
   const write = (): void => logger[level]?.(line, 'call finished');
-  // A logger instrumentation takes IDs from the active span, and a client's span is not active when its call
-  // ends.
+  // A logger instrumentation takes IDs from the active span, and a client's span is not active when its call ends.
   const isActive = span === undefined || span === trace.getActiveSpan();
   const writeInSpan = isActive
     ? write

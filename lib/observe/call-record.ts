@@ -7,7 +7,7 @@ import { countWireBytes, type WireBytes } from '../grpc-js/wire-bytes.js';
 import type { Address } from '../rpc/address.js';
 import { attemptOf } from '../rpc/attempt.js';
 import { statusName } from '../rpc/status.js';
-import { attempt } from '../support/warnings.js';
+import { tryOrWarn } from '../support/warnings.js';
 import { writeAccessLine } from './access-line.js';
 import { startAttributes } from './conventions.js';
 import type { Failure, FinishedCall } from './finished-call.js';
@@ -23,13 +23,13 @@ export function makeRecord(observer: Observer, method: string): CallRecord | und
   const hasAudience =
     observer.logger !== undefined ||
     seam.watcher !== undefined ||
-    (observer.tracing && attempt(THREW, 'getting a tracer failed', currentTracer) !== undefined) ||
+    (observer.tracing && tryOrWarn(THREW, 'getting a tracer failed', currentTracer) !== undefined) ||
     instrumentsOf(observer) !== undefined;
   return hasAudience ? new CallRecord(observer, method) : undefined;
 }
 
 function instrumentsOf({ metrics, side }: Observer): Instruments | undefined {
-  return metrics && attempt(THREW, 'making a histogram failed', currentInstruments, side);
+  return metrics && tryOrWarn(THREW, 'making a histogram failed', currentInstruments, side);
 }
 
 function recordMetrics(instruments: Instruments, options: MetricsOptions, call: FinishedCall): void {
@@ -92,7 +92,7 @@ export class CallRecord {
   startSpan(parent: Context, more?: Attributes): Context {
     if (this.ignored) return parent;
     const attributes = Object.assign(startAttributes(this.method, this.server), more);
-    this.span = attempt(
+    this.span = tryOrWarn(
       THREW,
       'starting a span failed',
       startSpan,
@@ -114,7 +114,7 @@ export class CallRecord {
     const instruments = (this.counter = instrumentsOf(observer));
     instruments?.addOpenCalls(method, 1);
     if (instruments !== undefined && observer.metrics?.grpc && wire !== undefined) {
-      attempt(THREW, 'recording a metric failed', () => instruments.grpc.recordStart(method));
+      tryOrWarn(THREW, 'recording a metric failed', () => instruments.grpc.recordStart(method));
       this.bytes = countWireBytes(wire);
     }
     if (request !== undefined)
@@ -148,7 +148,8 @@ export class CallRecord {
       status: statusName(status.code),
       details: status.details,
       failed: observer.isFailure(status.code) || failure?.isLate === true,
-      err: failure && attempt(THREW, 'reading an error failed', () => observer.serializeError(failure.error)),
+      err:
+        failure && tryOrWarn(THREW, 'reading an error failed', () => observer.serializeError(failure.error)),
       peer,
       traceId: this.foreignSpan?.spanContext().traceId,
     });
@@ -177,13 +178,13 @@ export class CallRecord {
       bytes: this.bytes,
       attempt: this.attempt,
     };
-    if (span !== undefined) attempt(THREW, 'ending a span failed', endSpan, span, call);
+    if (span !== undefined) tryOrWarn(THREW, 'ending a span failed', endSpan, span, call);
     if (instruments && metrics)
-      attempt(THREW, 'recording a metric failed', recordMetrics, instruments, metrics, call);
+      tryOrWarn(THREW, 'recording a metric failed', recordMetrics, instruments, metrics, call);
     if (logger === undefined) return false;
     const lineSpan = span ?? this.foreignSpan;
     return (
-      attempt(
+      tryOrWarn(
         'GRPC_CONTEXT_LOGGER_THREW',
         'the logger threw',
         writeAccessLine,

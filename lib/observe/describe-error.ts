@@ -10,10 +10,7 @@ export interface ErrorDescription {
   errors?: ErrorDescription[];
 }
 
-/**
- * The parts of an error that are safe to log. Other properties often hold a request, its headers or its
- * trailers.
- */
+/** The parts of an error that are safe to log. Other properties often hold a request, its headers or its trailers. */
 export function describeError(error: unknown, depth = 0): ErrorDescription {
   if (typeof error !== 'object' || error === null) return summary(typeof error, 'Error', String(error));
   const { name, details, message = details, code, stack, cause } = error as Record<string, unknown>;
@@ -36,10 +33,7 @@ export function describeError(error: unknown, depth = 0): ErrorDescription {
   return description;
 }
 
-/**
- * Fakes a `constructor`, since pino's error serializer sets `type` from `constructor.name`. Others read
- * `name`.
- */
+/** Fakes a `constructor`, since pino's error serializer sets `type` from `constructor.name`. Others read `name`. */
 function summary(type: string, name: string, message: string): ErrorDescription {
   const constructor = Object.defineProperty(() => undefined, 'name', { value: type });
   return Object.defineProperties({ type, message } as ErrorDescription, {

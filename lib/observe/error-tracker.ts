@@ -25,10 +25,7 @@ export class ErrorTracker {
 
   constructor(private readonly onError: OnError) {}
 
-  /**
-   * Passes an error to `onError` once per request, in the current context, when the call's status code is
-   * known.
-   */
+  /** Passes an error to `onError` once per request, in the current context, when the call's status code is known. */
   tell(given: unknown): void {
     const error = realErrorOf(given);
     const request = currentRequest();

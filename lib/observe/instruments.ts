@@ -36,8 +36,7 @@ export function currentInstruments(side: Side): Instruments | undefined {
 export class Instruments {
   private readonly duration: Histogram;
   /**
-   * Open calls by method path. The SDK reads them when it collects, which costs far less than reporting each
-   * change.
+   * Open calls by method path. The SDK reads them when it collects, which costs far less than reporting each change.
    */
   private readonly openCalls = new Map<string, number>();
   private grpcInstruments: GrpcInstruments | undefined;
@@ -71,8 +70,7 @@ export class Instruments {
   }
 
   recordDuration(call: FinishedCall, own: Attributes | undefined): void {
-    // A server's address comes from the caller's `:authority`, so as an attribute it would allow unbounded
-    // series.
+    // A server's address comes from the caller's `:authority`, so as an attribute it would allow unbounded series.
     const server = call.side === 'client' ? call.server : undefined;
     const attributes = addEndAttributes(startAttributes(call.method, server), call);
     this.duration.record(call.durationMs / 1000, Object.assign(attributes, own));

@@ -24,8 +24,7 @@ type WinstonLogger = Record<string, ((message: string, fields: object) => void) 
 export function fieldsFirst(logger: Logger): Logger {
   if (!('transports' in logger && hasMethods(logger, 'log'))) return logger;
   const winston = logger as unknown as WinstonLogger;
-  // winston allows custom levels. The winston module works as a logger too but has no `levels`, hence the
-  // four names.
+  // winston allows custom levels. The winston module works as a logger too but has no `levels`, hence the four names.
   const levels = [
     'debug',
     'info',

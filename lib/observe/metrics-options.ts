@@ -1,7 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
 import { isRecord, type Rule } from '../support/options.js';
 import { isThenable } from '../support/promises.js';
-import { attempt, quote, warnOnce } from '../support/warnings.js';
+import { tryOrWarn, quote, warnOnce } from '../support/warnings.js';
 
 export interface MetricsOptions {
   /**
@@ -41,7 +41,7 @@ export const aMetricsOption: Rule = (value) => {
 export function askAttributes({ attributes }: MetricsOptions): Attributes | undefined {
   return (
     attributes &&
-    attempt(CODE, 'metrics.attributes threw; recording without them', () => usable(attributes()))
+    tryOrWarn(CODE, 'metrics.attributes threw; recording without them', () => usable(attributes()))
   );
 }
 

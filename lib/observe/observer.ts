@@ -18,10 +18,7 @@ export interface ObserveOptions {
   logger?: Logger;
   /** The level of a call's access line. Default: `defaultLogLevel`. */
   logLevel?: LevelPolicy;
-  /**
-   * Makes a line's `err`. `(error) => error` hands pino's serializers the original error. Default: a safe
-   * summary.
-   */
+  /** Makes a line's `err`. `(error) => error` hands pino's serializers the original error. Default: a safe summary. */
   serializeError?: (error: unknown) => unknown;
   /** `false` leaves spans and trace headers to another instrumentation. Default: `true`. */
   tracing?: boolean;
@@ -102,11 +99,8 @@ export class Observer {
     return describeError(error);
   }
 
-  /**
-   * When a context interceptor is listed twice, the second does nothing. Warns if that loses any of its
-   * options.
-   */
-  noteRepeated(first: Observer | undefined): void {
+  /** When a context interceptor is listed twice, the second does nothing. Warns if that loses any of its options. */
+  noteListedTwice(first: Observer | undefined): void {
     const used = (first?.options ?? {}) as Record<string, unknown>;
     const lost = Object.entries(this.options).find(
       ([name, value]) => value !== undefined && !isDeepStrictEqual(value, used[name]),

@@ -11,7 +11,7 @@ import {
 import { parsePeer } from '../rpc/address.js';
 import { realErrorOf } from '../rpc/status-error.js';
 import { fullStack } from '../support/full-stack.js';
-import { attempt } from '../support/warnings.js';
+import { tryOrWarn } from '../support/warnings.js';
 import { addEndAttributes, addServer, isErrorStatus, methodName, SCOPE } from './conventions.js';
 import { describeError } from './describe-error.js';
 import type { FinishedCall, Side } from './finished-call.js';
@@ -45,14 +45,13 @@ export function endSpan(span: Span, call: FinishedCall): void {
   if (span.isRecording()) {
     if (call.requestId !== undefined) span.setAttribute('request.id', call.requestId);
     if (call.attempt !== undefined) span.setAttribute('grpc.attempt', call.attempt);
-    // Set again, since the target is not known at the span's start if a later interceptor creates its call
-    // late.
+    // Set again, since the target is not known at the span's start if a later interceptor creates its call late.
     if (call.side === 'client') span.setAttributes(addServer({}, call.server));
     if (call.peer !== undefined) span.setAttributes(peerAttributes(call.peer));
     span.setAttributes(addEndAttributes({}, call));
     const exception =
       call.failure &&
-      attempt('GRPC_CONTEXT_TELEMETRY_THREW', 'reading an error failed', toException, call.failure.error);
+      tryOrWarn('GRPC_CONTEXT_TELEMETRY_THREW', 'reading an error failed', toException, call.failure.error);
     if (isErrorStatus(call))
       span.setStatus({ code: SpanStatusCode.ERROR, message: exception?.message || call.details });
     if (exception !== undefined) span.recordException(exception);

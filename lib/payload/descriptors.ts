@@ -1,6 +1,5 @@
-// A minimal decoder of FileDescriptorProtos: proto-loader gives the types of a message's fields only in that
-// encoding, and we do not depend on protobufjs. The numbers are field numbers of
-// google/protobuf/descriptor.proto.
+// A minimal decoder of FileDescriptorProtos: proto-loader gives the types of a message's fields only in that encoding,
+// and we do not depend on protobufjs. The numbers are field numbers of google/protobuf/descriptor.proto.
 
 export interface MessageType {
   /** With a leading dot, as in `.shop.Order.Line`. */
@@ -55,8 +54,7 @@ function readMessages(message: Decoded, scope: string): MessageType[] {
     isMarked: field.children(8).some((options) => options.isTrue(16)),
   }));
   const oneofs = message.children(8).map((oneof) => oneof.text(1));
-  // After loading a descriptor set, protobufjs sets `map_entry` on the map's parent too, so check the fields
-  // as well.
+  // After loading a descriptor set, protobufjs sets `map_entry` on the map's parent too, so check the fields as well.
   const hasOption = message.children(7).some((options) => options.isTrue(7));
   const isMapEntry = hasOption && fields.map(({ name }) => name).join() === 'key,value';
   const nested = message.children(3).flatMap((type) => readMessages(type, fullName));

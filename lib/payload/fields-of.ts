@@ -6,9 +6,7 @@ export type Field = readonly [name: string, read: () => unknown];
 
 type Properties = Record<string, unknown>;
 
-/**
- * google-protobuf's Map. `keys()` sorts every key, so `map_` is preferred, but version 3 minifies that name.
- */
+/** google-protobuf's Map. `keys()` sorts every key, so `map_` is preferred, but version 3 minifies that name. */
 interface GoogleMap {
   readonly map_?: object;
   keys(): Iterable<unknown>;

@@ -70,8 +70,7 @@ export function marksByType(types: readonly MessageType[], byName: Marks): (full
   }
 
   function messageMarks(type: MessageType): Marks {
-    // In a type with marked fields, hide unknown names too: one may be a marked field's alias, as with
-    // `json_name`.
+    // In a type with marked fields, hide unknown names too: one may be a marked field's alias, as with `json_name`.
     const stranger = type.fields.some(({ isMarked }) => isMarked) ? 'marked' : undefined;
     let fields: Map<string, Marks | 'marked'> | undefined;
     return {

@@ -15,9 +15,7 @@ export interface RedactionOptions {
 }
 
 const VALUES = new Set(['value', 'values', 'Value', 'Values']);
-/**
- * Sibling fields that name a `value`: the case of a oneof, the key of a map entry, or the name of a setting.
- */
+/** Sibling fields that name a `value`: the case of a oneof, the key of a map entry, or the name of a setting. */
 const LABELS = ['$case', 'case', 'key', 'name', 'Key', 'Name'];
 /** Where the text is in a `Value` of a `Struct`, and in a `StringValue`. */
 const WRAPPED_TEXTS = ['stringValue', 'string_value', 'value'];
@@ -53,10 +51,7 @@ function textOf(label: unknown): string | undefined {
   return WRAPPED_TEXTS.map(readerOf(label)).find((text) => typeof text === 'string');
 }
 
-/**
- * Whether this is an `Any` whose bytes would be logged readably, as with proto-loader's `bytes: String` or
- * `Array`.
- */
+/** Whether this is an `Any` whose bytes would be logged readably, as with proto-loader's `bytes: String` or `Array`. */
 function isPackedInTheOpen(source: object): boolean {
   const { value } = source as { value?: unknown };
   return ('type_url' in source || 'typeUrl' in source) && !ArrayBuffer.isView(value);

@@ -1,7 +1,4 @@
-/**
- * Why a name is hidden: it is listed in `redact`, or matches a default rule. `reveal` overrides only the
- * latter.
- */
+/** Why a name is hidden: it is listed in `redact`, or matches a default rule. `reveal` overrides only the latter. */
 export type Secrecy = 'listed' | 'default' | 'none';
 
 /** These count anywhere in a name, even inside a word. */

@@ -2,10 +2,7 @@ import { status as Code } from '@grpc/grpc-js';
 import { StatusError } from './status-error.js';
 import { statusName } from './status.js';
 
-/**
- * Returns a factory for the `reason` of a request's signal, so that no error is made unless the signal is
- * used.
- */
+/** Returns a factory for the `reason` of a request's signal, so that no error is made unless the signal is used. */
 export function abortReason(given: Code, details: string): () => Error {
   return () => {
     const code = given === Code.OK ? Code.CANCELLED : given;

@@ -29,10 +29,7 @@ export function parseTarget(target: string): Address {
 
 let lastPeer: { address: string; port: number; text: string } | undefined;
 
-/**
- * Formats a socket's peer like grpc-js's `getPeer()`. Caches the last, as consecutive calls often share a
- * peer.
- */
+/** Formats a socket's peer like grpc-js's `getPeer()`. Caches the last, as consecutive calls often share a peer. */
 export function formatPeer(socket: { remoteAddress?: string; remotePort?: number }): string | undefined {
   const { remoteAddress: address, remotePort: port } = socket;
   if (!address || !port) return address;

@@ -49,9 +49,7 @@ export function isStatusError(error: unknown): error is StatusError {
   return typeof error === 'object' && error !== null && BRAND in error;
 }
 
-/**
- * The status for a thrown value. Only a StatusError's text is meant for the client, so all else is INTERNAL.
- */
+/** The status for a thrown value. Only a StatusError's text is meant for the client, so all else is INTERNAL. */
 export function toStatusError(error: unknown): StatusError {
   return isStatusError(error) ? error : new StatusError(Code.INTERNAL, 'Internal error');
 }
@@ -66,9 +64,7 @@ export function isWorthLogging(error: unknown): boolean {
   return !isStatusError(error) || error.cause !== undefined;
 }
 
-/**
- * Whether an error is a typical result of cancellation: an abort, a closed stream, or a child call cut short.
- */
+/** Whether an error is a typical result of cancellation: an abort, a closed stream, or a child call cut short. */
 export function isCancellation(error: unknown): boolean {
   const { name, code } = Object(error) as { name?: unknown; code?: unknown };
   return (

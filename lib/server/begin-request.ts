@@ -10,9 +10,7 @@ export function chooseRequestId(ids: RequestIdPolicy, headers: Metadata): string
   return ids.choose((name) => entries.get(name)?.[0]);
 }
 
-/**
- * Replaces a rejected ID and removes untrusted headers, since a handler may forward `call.metadata` whole.
- */
+/** Replaces a rejected ID and removes untrusted headers, since a handler may forward `call.metadata` whole. */
 export function removeTurnedDown(incoming: IncomingHeaders, headers: Metadata, requestId: string): void {
   const { header, trustIncoming } = incoming.ids;
   const given = entriesOf(headers).get(header)?.[0];

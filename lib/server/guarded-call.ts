@@ -27,7 +27,7 @@ import { reportAsWarning } from '../support/warnings.js';
 import { EventContext } from './event-context.js';
 import { registerGuard } from './guard-of.js';
 import { GuardForOlderCopies } from './older-copies.js';
-import { outgoingHeaders, outgoingStatus } from './outgoing-metadata.js';
+import { headersToSend, statusToSend } from './outgoing-metadata.js';
 import { DEFAULT_MAX_METADATA_BYTES, StagedMetadata } from './staged-metadata.js';
 
 const NOTHING_STAGED = new StagedMetadata(DEFAULT_MAX_METADATA_BYTES);
@@ -195,7 +195,7 @@ export class GuardedCall extends GuardForOlderCopies implements ServerListener, 
   override sendMetadata(metadata?: Metadata): void {
     if (this.headersSent || this.status !== undefined) return;
     this.headersSent = true;
-    this.inner.sendMetadata(outgoingHeaders(this, metadata));
+    this.inner.sendMetadata(headersToSend(this, metadata));
   }
 
   override sendMessage(message: unknown, callback: () => void): void {
@@ -219,7 +219,7 @@ export class GuardedCall extends GuardForOlderCopies implements ServerListener, 
     // The call is over, so this status never reaches the client. Pass it on anyway: when an earlier status is
     // stuck behind unsent messages, the deadline's status is what makes grpc-js end the call.
     if (this.isOver) return { code, details: '' };
-    const outgoing = outgoingStatus(this, code, status, !this.headersSent);
+    const outgoing = statusToSend(this, code, status, !this.headersSent);
     this.status = allowingForDeadline(outgoing, this.getDeadline());
     return outgoing;
   }

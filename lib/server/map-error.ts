@@ -1,12 +1,12 @@
 import { isStatusError, type StatusError } from '../rpc/status-error.js';
 import { isThenable } from '../support/promises.js';
-import { attempt, warnOnce } from '../support/warnings.js';
+import { tryOrWarn, warnOnce } from '../support/warnings.js';
 
 export type MapError = (error: unknown) => StatusError | undefined;
 
 /** Asks the application's `mapError`. A broken one leaves the call INTERNAL. */
 export function askMapError(mapError: MapError, error: unknown): StatusError | undefined {
-  const mapped: unknown = attempt(
+  const mapped: unknown = tryOrWarn(
     'GRPC_CONTEXT_MAP_ERROR',
     'mapError threw; answering INTERNAL',
     mapError,

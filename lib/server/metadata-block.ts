@@ -15,10 +15,7 @@ const OVERRIDING = new Set(['grpc-status', 'grpc-message', 'content-length']);
 /** grpc-js writes these itself. They come along whenever a downstream response's metadata is passed on. */
 const FRAMING = new Set(['content-type', 'grpc-encoding', 'grpc-accept-encoding']);
 
-/**
- * One block of response headers or trailers: the request ID, the staged entries, and the handler's safe
- * entries.
- */
+/** One block of response headers or trailers: the request ID, the staged entries, and the handler's safe entries. */
 export class MetadataBlock {
   readonly metadata = new Metadata();
   bytes = 0;

@@ -62,9 +62,7 @@ class OlderProgress extends Progress {
     this.guard.interrupted = true;
   }
 
-  /**
-   * An older guard reads `isAtWork` and `hasAnswered` from its `handler` field, which is set to this object.
-   */
+  /** An older guard reads `isAtWork` and `hasAnswered` from its `handler` field, which is set to this object. */
   get isAtWork(): boolean {
     return this.isRunning || !this.hasAnswered;
   }

@@ -10,9 +10,8 @@ import type { Entries, StagedMetadata } from './staged-metadata.js';
 import { fitDetails } from './status-details.js';
 
 /**
- * Room for the status details beyond `maxMetadataBytes`: 1 KiB, less 262 bytes for what grpc-js and Node.js
- * add (`:status`, `content-type`, `date`, the status), and 256 for a proxy or
- * `grpc.server_call_metric_recording`.
+ * Room for the status details beyond `maxMetadataBytes`: 1 KiB, less 262 bytes for what grpc-js and Node.js add
+ * (`:status`, `content-type`, `date`, the status), and 256 for a proxy or `grpc.server_call_metric_recording`.
  */
 const BLOCK_ALLOWANCE = 1024 - 262 - 256;
 const MAX_PROBLEMS_REPORTED = 5;
@@ -24,12 +23,12 @@ export interface Responding {
   readonly staged: StagedMetadata;
 }
 
-export function outgoingHeaders(call: Responding, own: unknown): Metadata {
+export function headersToSend(call: Responding, own: unknown): Metadata {
   return block(call, call.staged.headers, own).metadata;
 }
 
 /** @param isAlone no headers have gone out, so the staged ones go with the trailers */
-export function outgoingStatus(
+export function statusToSend(
   call: Responding,
   code: Code,
   own: PartialStatus,

@@ -144,10 +144,7 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
     else if (this.record !== undefined && !this.isOver) this.record.noteSent();
   }
 
-  /**
-   * grpc-js ends the call on a serializer's error without exposing it, so this serializes again to get the
-   * error.
-   */
+  /** grpc-js ends the call on a serializer's error without exposing it, so this serializes again to get the error. */
   private noteWhyUnsent(message: unknown): void {
     try {
       this.method.responseSerialize(message);

@@ -54,7 +54,7 @@ export function serverContextInterceptor(options: ServerContextOptions = {}): Se
   return (method, call) => {
     const earlier = (guardOf(call) as Partial<ServerContextCall> | undefined)?.settings;
     if (earlier === undefined) return new ServerContextCall(call, method, settings).open();
-    settings.observer.noteRepeated(earlier.observer);
+    settings.observer.noteListedTwice(earlier.observer);
     return call as ReturnType<ServerInterceptor>;
   };
 }

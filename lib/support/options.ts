@@ -76,10 +76,7 @@ export function checkArgument(owner: string, name: string, value: unknown, rule:
   if (problem !== undefined) throw new TypeError(`${owner}: "${name}" ${problem}`);
 }
 
-/**
- * Throws if an interceptor is on the wrong side. Its second argument is a function on a client, a call on a
- * server.
- */
+/** Throws if an interceptor is on the wrong side. Its second argument is a function on a client, a call on a server. */
 export function checkSide(side: 'server' | 'client', next: unknown): void {
   if ((typeof next === 'function') === (side === 'client')) return;
   const other = side === 'server' ? 'client' : 'server';

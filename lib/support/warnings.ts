@@ -30,7 +30,7 @@ export function isFirst(code: WarningCode, subject: string): boolean {
 }
 
 /** Calls a logger or a telemetry component. If that throws, it warns once and gives `undefined`. */
-export function attempt<A extends unknown[], R>(
+export function tryOrWarn<A extends unknown[], R>(
   code: WarningCode,
   message: string,
   fn: (...args: A) => R,

@@ -80,7 +80,7 @@ async function run<Result>(
   signal: AbortSignal | undefined,
   fn: () => Result,
 ): Promise<TestRequestOutcome<Awaited<Result>>> {
-  const stopWatching = watchLimits(request, response, signal);
+  const stopWatching = cancelAtLimits(request, response, signal);
   let result: Awaited<Result> | undefined;
   let error: unknown;
   try {
@@ -103,7 +103,7 @@ async function run<Result>(
 }
 
 /** Cancels and ends the request as a server would, whatever `fn` is doing. Returns a function that stops watching. */
-function watchLimits(
+function cancelAtLimits(
   request: RequestState,
   response: RecordedResponse,
   signal: AbortSignal | undefined,

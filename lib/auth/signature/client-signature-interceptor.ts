@@ -68,10 +68,8 @@ export function clientSignatureInterceptor(options: ClientSignatureOptions): Int
     });
   }
 
-  /**
-   * For a unary request, the signature header covers the message's hash, so the headers wait for the message.
-   */
-  function planSingle({ path }: Method): ClientPlan {
+  /** For a unary request, the signature header covers the message's hash, so the headers wait for the message. */
+  function planUnary({ path }: Method): ClientPlan {
     return {
       hooks: {},
       async encode(bytes, headers) {
@@ -81,10 +79,7 @@ export function clientSignatureInterceptor(options: ClientSignatureOptions): Int
     };
   }
 
-  /**
-   * For a request stream, each message carries its own signature, and a closing one proves that none was cut
-   * off.
-   */
+  /** For a request stream, each message carries its own signature, and a closing one proves that none was cut off. */
   function planStream({ path, requestSerialize }: Method): ClientPlan {
     const jti = randomUUID();
     let field: number;
@@ -111,7 +106,7 @@ export function clientSignatureInterceptor(options: ClientSignatureOptions): Int
     return new OrderedClientCall(
       callOptions,
       nextCall,
-      method.requestStream ? planStream(method) : planSingle(method),
+      method.requestStream ? planStream(method) : planUnary(method),
     );
   };
 }

@@ -98,11 +98,11 @@ export function serverSignatureInterceptor(options: ServerSignatureOptions): Ser
     };
     return definition.requestStream
       ? planStream(definition, checkCall, checker, streamField)
-      : planSingle(definition, checkCall);
+      : planUnary(definition, checkCall);
   });
 }
 
-function planSingle(definition: RequestDefinition, checkCall: CheckCall): ServerPlan {
+function planUnary(definition: RequestDefinition, checkCall: CheckCall): ServerPlan {
   let call: SignedCall;
   return {
     hooks: {
@@ -171,9 +171,7 @@ function parse(definition: RequestDefinition, bytes: Buffer): unknown {
   }
 }
 
-/**
- * Makes the key look-up. Each key is validated once: now if it is already listed, or else on its first use.
- */
+/** Makes the key look-up. Each key is validated once: now if it is already listed, or else on its first use. */
 function keyFinder(keys: Keys, algorithm: string): FindKey {
   const checked = new WeakSet<object>();
   function check(key: KeyInput | undefined): KeyInput | undefined {

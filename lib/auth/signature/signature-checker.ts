@@ -30,8 +30,7 @@ export function refusal(reason: string): StatusError {
 }
 
 /**
- * Verifies a signed call's header token and message tokens. Synchronous unless `findKey`, jose or the store
- * is async.
+ * Verifies a signed call's header token and message tokens. Synchronous unless `findKey`, jose or the store is async.
  */
 export class SignatureChecker {
   private readonly callTokens: JwtCheck;

@@ -16,10 +16,7 @@ export interface UnverifiedRequest {
   readonly unverifiedBytes: Buffer;
 }
 
-/**
- * Stored on a method's deserializer, which grpc-js passes on to interceptors. All installed copies read this
- * shape.
- */
+/** Stored on a method's deserializer, which grpc-js passes on to interceptors. All installed copies read this shape. */
 interface SignedMethod {
   readonly definition: RequestDefinition;
   /** A signature interceptor has seen this method. Until then, its deserializer refuses every request. */
@@ -47,10 +44,7 @@ const PROBE = Symbol.for('grpc-request-context.signed-method-probe.v1');
 
 type Marked = { [SIGNED]?: SignedMethod } | undefined;
 
-/**
- * While `isOn`, our deserializers return themselves. It is a flag so that no request's bytes can trigger
- * that.
- */
+/** While `isOn`, our deserializers return themselves. It is a flag so that no request's bytes can trigger that. */
 const probe = ((globalThis as { [PROBE]?: { isOn: boolean } })[PROBE] ??= { isOn: false });
 const probed = new WeakMap<Deserializer, SignedMethod | undefined>();
 

@@ -101,10 +101,7 @@ function lastField(bytes: Buffer): Field | undefined {
   return last;
 }
 
-/**
- * Finds the field's number for one method. A name is resolved by serializing a message with only that field
- * set.
- */
+/** Finds the field's number for one method. A name is resolved by serializing a message with only that field set. */
 export function fieldNumber(
   field: StreamField | undefined,
   path: string,

@@ -26,10 +26,7 @@ export interface AuthSettings {
 /** A call may end with these before the server has looked at its token. */
 const NO_VERDICT = new Set([Code.CANCELLED, Code.DEADLINE_EXCEEDED, Code.UNAVAILABLE]);
 
-/**
- * A call that is repeated once, with a new token, on UNAUTHENTICATED. Each attempt waits for its token in a
- * hook.
- */
+/** A call that is repeated once, with a new token, on UNAUTHENTICATED. Each attempt waits for its token in a hook. */
 export class AuthorizedCall extends BoundClientCall {
   private readonly requests: RepeatBuffer;
   /** The request headers, unless they bring an `authorization` of the caller's own. */
@@ -105,8 +102,7 @@ export class AuthorizedCall extends BoundClientCall {
   }
 
   /**
-   * Whether a repeat could succeed. The cache is told even if this call cannot repeat, so the next gets a new
-   * token.
+   * Whether a repeat could succeed. The cache is told even if this call cannot repeat, so the next gets a new token.
    */
   private noteRefusal({ details, metadata }: StatusObject, canRepeat: boolean): boolean {
     // The server refused the request signature, and not the token. A repeat gets a new signature.

@@ -122,9 +122,7 @@ function keySource(options: JwtVerifierOptions): KeySource {
   return keysFrom(key, checks);
 }
 
-/**
- * The algorithms to accept. Throws if none is usable, and only warns of an unknown name beside usable ones.
- */
+/** The algorithms to accept. Throws if none is usable, and only warns of an unknown name beside usable ones. */
 function usableAlgorithms({ key, algorithms }: JwtVerifierOptions): string[] | undefined {
   const unknown = algorithms?.find((name) => !ALGORITHMS.includes(name));
   const known = algorithms?.filter((name) => ALGORITHMS.includes(name));

@@ -1,10 +1,7 @@
 import { describeError, type ErrorDescription } from '../../observe/describe-error.js';
 import { isStatusError, StatusError } from '../../rpc/status-error.js';
 
-/**
- * Shorter strings are not redacted, or a caller could blank out parts of error messages by choosing its
- * token.
- */
+/** Shorter strings are not redacted, or a caller could blank out parts of error messages by choosing its token. */
 const MIN_SECRET_LENGTH = 6;
 /** A compact JWE has five dot-separated parts, and a JWS three. */
 const MAX_PARTS = 5;

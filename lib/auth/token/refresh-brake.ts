@@ -1,18 +1,16 @@
 import { BackOff } from './back-off.js';
 
 /**
- * Limits token refreshes when a server refuses every token. Each refresh after a refusal starts a longer
- * pause, in which refusals cause no refresh. The pause ends once the server accepts the new token for the
- * refused method.
+ * Limits token refreshes when a server refuses every token. Each refresh after a refusal starts a longer pause, in
+ * which refusals cause no refresh. The pause ends once the server accepts the new token for the refused method.
  */
 export class RefreshBrake {
   private readonly backOff = new BackOff();
   /** The method of a refused call that was not repeated. Its next call shows whether the new token works. */
   private awaitedMethod: string | undefined;
   /**
-   * A token that is accepted during a pause and then refused may have been revoked, so it earns one refresh
-   * despite the pause. Only one, or calls that alternate between an accepting and a refusing method would
-   * refresh each time.
+   * A token that is accepted during a pause and then refused may have been revoked, so it earns one refresh despite the
+   * pause. Only one, or calls that alternate between an accepting and a refusing method would refresh each time.
    */
   private exception: 'none' | 'earned' | 'spent' = 'none';
 

@@ -9,10 +9,7 @@ const FRESH_MS = 600_000;
 /** The least time between a successful fetch and one that a token with an unknown key causes. */
 const COOL_DOWN_MS = 30_000;
 
-/**
- * An issuer's JWKS. jose fetches and parses it. This class decides when to fetch, and which calls wait for
- * that.
- */
+/** An issuer's JWKS. jose fetches and parses it. This class decides when to fetch, and which calls wait for that. */
 export class RemoteKeySet implements KeySource {
   private readonly remote: ReturnType<typeof createRemoteJWKSet>;
   private readonly keys: KeySource;

@@ -9,10 +9,7 @@ interface Write extends HeldRequest {
 /** What an empty or tiny message counts for, so that their number is bounded too. */
 const MIN_MESSAGE_BYTES = 8;
 
-/**
- * Sends a call's request messages to the current attempt one at a time, and keeps them for a repeat until
- * `forget`.
- */
+/** Sends a call's request messages to the current attempt one at a time, and keeps them for a repeat until `forget`. */
 export class RepeatBuffer {
   /** Whether every request so far is still here. */
   isWhole = true;

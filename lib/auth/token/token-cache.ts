@@ -7,10 +7,7 @@ import { RefreshBrake } from './refresh-brake.js';
 import { noToken, toToken, type GetToken, type Token } from './token.js';
 
 interface Refresh {
-  /**
-   * The server's refusal of a token caused this refresh. Otherwise it is the first fetch, or a renewal by
-   * expiry.
-   */
+  /** The server's refusal of a token caused this refresh. Otherwise it is the first fetch, or a renewal by expiry. */
   readonly isForRefusal: boolean;
   readonly challenge: Metadata | undefined;
   result?: Promise<Token | undefined>;
@@ -67,10 +64,7 @@ export class TokenCache {
     return true;
   }
 
-  /**
-   * Refreshes in the background, before the token expires. That fails no call, and does not keep the process
-   * alive.
-   */
+  /** Refreshes in the background, before the token expires. That fails no call, and does not keep the process alive. */
   private renew(): void {
     this.join().catch(({ message }: Error) => {
       if (this.renewals.failures !== FAILURES_TO_WARN) return;
@@ -102,8 +96,7 @@ export class TokenCache {
       if (isGood(token)) this.renewals.reset();
       else if (isGood(this.token)) this.renewals.pause();
     }
-    // A refusal came during this refresh, which gave no token or the refused one. Ask again, with the
-    // challenge.
+    // A refusal came during this refresh, which gave no token or the refused one. Ask again, with the challenge.
     if (this.refusal !== undefined && (token === undefined || token.header === this.refusal.header))
       return this.join();
     if (token !== undefined && (refresh.isForRefusal || this.refusal !== undefined)) this.brake.noteRefresh();
@@ -119,8 +112,7 @@ export class TokenCache {
       refresh.timer = setTimeout(timeOut, this.timeoutMs);
       Promise.resolve()
         .then(() => this.getToken({ challenge: refresh.challenge }))
-        // Report only the error's type. Its message may quote a token, which we do not know and so cannot
-        // redact.
+        // Report only the error's type. Its message may quote a token, which we do not know and so cannot redact.
         .catch((error) => reject(noToken(`threw (${describeError(error).type})`)))
         .then(resolve, reject);
     });

@@ -6,10 +6,7 @@ import { StatusError } from '../../rpc/status-error.js';
 /** A token, a token with its expiry in epoch milliseconds, or `undefined` to go without. */
 export type TokenResult = string | { token: string; expiresAt?: number } | undefined;
 
-/**
- * `challenge` holds the trailers of the refusal that caused this refresh, or for a renewal, of the last
- * refusal.
- */
+/** `challenge` holds the trailers of the refusal that caused this refresh, or for a renewal, of the last refusal. */
 export type GetToken = (reason: { challenge: Metadata | undefined }) => Awaitable<TokenResult>;
 
 export interface Token {
