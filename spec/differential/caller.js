@@ -4,8 +4,12 @@ import { aboutMessage, aboutMetadata, aboutStatus, writeActs } from './values.js
 
 const MAX_WRITES = 200;
 
-/** Starts a call as the program says, for the caller and the proxy alike. */
-export function dial(stage, { party, client, interceptors }, { name, headers, request, options, callback }) {
+/** Starts a call as the program says, for the caller and the proxy alike. A closed client gives no call. */
+export function dial(
+  stage,
+  { party, client, interceptors },
+  { name, headers, request, options, callback, see },
+) {
   const { kind, [party]: habits } = stage.program;
   // Interceptors find these two among the options: the call's name, and the object that the stub returns.
   const all = { ...options, call: name, surface: {} };
@@ -22,12 +26,18 @@ export function dial(stage, { party, client, interceptors }, { name, headers, re
   const args = [headers, all];
   if (!streamsRequests(kind)) args.unshift(request);
   if (!streamsResponses(kind)) args.push(callback);
-  return (all.surface.call = client[kind](...args));
+  try {
+    all.surface.call = client[kind](...args);
+  } catch (error) {
+    return void see('out', 'threw', { message: error.message });
+  }
+  stage.ledger.watchWrites({ call: name, party, side: 'client' }, all.surface.call);
+  return all.surface.call;
 }
 
 export function startCaller(stage, line, name) {
   const { kind, caller } = stage.program;
-  const see = stage.witness('caller', { call: name, party: 'caller', side: 'client' });
+  const see = stage.witness('caller', { call: name, party: 'caller', side: 'client', isParty: true });
   const headers = metadata({ 'x-call': name, 'x-tags': ['a', 'b'], 'x-key-bin': Buffer.from('key') });
   let hasEnded = false;
 
@@ -38,8 +48,8 @@ export function startCaller(stage, line, name) {
   // Node.js emits an AbortError when a `for await` is left before the stream's `end`, which is a matter of ticks.
   const onError = (error) => error.name === 'AbortError' || see('in', 'error', aboutStatus(error));
   const callback = (error, message) => (error ? onError(error) : onMessage(message));
-  if (line.isClosed) return stage.noteAct('start');
-  const call = dial(stage, line, { name, headers, request: { text: 'request' }, callback });
+  const call = dial(stage, line, { name, headers, request: { text: 'request' }, callback, see });
+  if (call === undefined) return;
   see('out', 'started', aboutMetadata(headers));
 
   call.on('metadata', (received) => see('in', 'metadata', aboutMetadata(received)));
@@ -56,7 +66,7 @@ export function startCaller(stage, line, name) {
   const acts = {
     ...writeActs('request', call, write),
     end: () => canWrite() && call.end(),
-    'close the client': () => ((line.isClosed = true), line.client.close()),
+    'close the client': () => line.client.close(),
     cancel: () => call.cancel(),
     pause: () => call.pause?.(),
     resume: () => caller.reads !== 'for await' && call.resume?.(),

@@ -1,10 +1,15 @@
 import { AsyncResource } from 'node:async_hooks';
 
-/** Takes over this process's time, which then passes only when a program says so. */
-export function takeOverClock() {
+/**
+ * Takes over this process's time, which then passes only when a program says so.
+ * `remoteMachine` names the other machine that the running code stands for, if any. No busy handler holds up its timers.
+ */
+export function takeOverClock(remoteMachine) {
   const timers = new Set();
   const epoch = Date.now();
   let now = 0;
+  /** After a block, and until the timers have caught up: the machines whose timers wait. */
+  let machines;
 
   Date.now = () => epoch + now;
   performance.now = () => now;
@@ -16,7 +21,7 @@ export function takeOverClock() {
   globalThis.clearTimeout = (timer) => timers.delete(timer);
   globalThis.setTimeout = (callback, delayMs = 0, ...args) => {
     const fire = AsyncResource.bind(() => callback(...args));
-    const timer = { fire, ref: () => timer, unref: () => timer, refresh };
+    const timer = { fire, machine: remoteMachine(), ref: () => timer, unref: () => timer, refresh };
     function refresh() {
       timer.at = now + Math.max(delayMs, 0);
       timers.add(timer);
@@ -26,18 +31,36 @@ export function takeOverClock() {
   };
 
   return {
+    /** Passes time as busy code does. This machine's timers are then overdue, until `catchUp`. */
+    block(ms) {
+      now += ms;
+      machines ??= new Set([undefined]);
+      // Only the first of each machine, since its ticks would have to run before the next.
+      for (const timer of [...timers].sort((a, b) => a.at - b.at)) {
+        if (timer.at > now || machines.has(timer.machine)) continue;
+        machines.add(timer.machine);
+        timers.delete(timer);
+        timer.fire();
+      }
+    },
+
+    async catchUp(newestFirst, settle) {
+      if (machines) await this.advance(0, newestFirst, settle);
+    },
+
     /** Fires the timers that fall due, one by one. Those of one instant go oldest first, or newest first. */
     async advance(ms, newestFirst, settle) {
       const end = now + ms;
       for (;;) {
-        const due = [...timers].filter(({ at }) => at <= end);
+        const due = [...timers].filter(({ at }) => at <= Math.max(now, end));
         const [timer] = (newestFirst ? due.reverse() : due).sort((a, b) => a.at - b.at);
         if (timer === undefined) break;
-        now = timer.at;
+        now = Math.max(now, timer.at);
         setImmediate(() => timers.delete(timer) && timer.fire());
         await settle();
       }
-      now = end;
+      now = Math.max(now, end);
+      machines = undefined;
     },
   };
 }

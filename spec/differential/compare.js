@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasWrongId, mayDiffer } from './contexts.js';
-import { firstRace, isLostInRace } from './races.js';
+import { firstRace, hasDelayedThrow, isLostInRace } from './races.js';
 import { ROWS } from './rows.js';
 import { LONG_DETAILS } from './values.js';
 
@@ -28,7 +28,8 @@ const EVEN_OUT = {
 
 /** The library's warnings, and the rows of which one must apply to the program. */
 const WARNINGS = [
-  [/^unexpected error in /, [ROWS.caught, ROWS.caughtOnTheWay, ROWS.unserializable]],
+  [/^unexpected error in /, [ROWS.caught, ROWS.caughtOnTheWay, ROWS.unserializable, ROWS.warnings]],
+  [/^a call to \S+ was cut short /, [ROWS.unheard]],
   [/^left out of the response /, [ROWS.unsafeMetadata]],
 ];
 
@@ -39,8 +40,10 @@ export function differences(plain, ours, { hasHooks }) {
   const deathStep = Math.min(plain.death?.step ?? Infinity, ours.death?.step ?? Infinity);
   const found = [];
 
-  const deathOf = ({ death }) => death && `${death.how} in step ${death.step}`;
-  if (deathStep < raceStep && deathOf(plain) !== deathOf(ours))
+  const isAlike = (fact) => plain.death?.[fact] === ours.death?.[fact];
+  const isSameDeath =
+    isAlike('step') && (isAlike('how') || (hasHooks && hasDelayedThrow(plain) && isAlike('error')));
+  if (deathStep < raceStep && !isSameDeath)
     found.push({ name: 'the process', plain: [plain.death ?? 'lives'], ours: [ours.death ?? 'lives'] });
 
   const isUnexpected = (text) =>
@@ -52,7 +55,7 @@ export function differences(plain, ours, { hasHooks }) {
     const [expected, actual] = [plain, ours].map(
       ({ seen }) => seen[name]?.filter(({ step }) => step < deathStep) ?? [],
     );
-    const witness = plain.witnesses[name] ?? ours.witnesses[name];
+    const witness = { ...(plain.witnesses[name] ?? ours.witnesses[name]), hasHooks };
     let at = 0;
     while (isSame(expected[at], actual[at], witness)) at++;
     const rest = { expected: expected.slice(at), actual: actual.slice(at), isKnown: name in ours.seen };

@@ -11,7 +11,14 @@ describe('a generated program', () => {
 
   it('shows a fault that is put into the library', async () => {
     const noticed = await runProgram('spec/differential/faults.js');
-    expect(noticed).to.eql(['a lost message', 'a lost trailer', 'a lost store', 'a hang', 'a crash']);
+    expect(noticed).to.eql([
+      'a lost message',
+      'a lost trailer',
+      'a lost store',
+      'a hang',
+      'a crash',
+      'a late OK',
+    ]);
   }).timeout(180_000);
 
   it('is allowed no difference that lacks its row in the table', () => {

@@ -3,6 +3,7 @@ import grpc from '@grpc/grpc-js';
 import { check } from './check.js';
 import { programOf } from './programs.js';
 import { theirStore } from './stage.js';
+import { TRAPS } from './traps.js';
 import { withLibrary } from './with-library.js';
 
 const MAX_SEEDS = 2000;
@@ -32,8 +33,11 @@ const FAULTS = {
 const withFault = (fault) => (way) => (stage) => {
   const setup = withLibrary(way)(stage);
   for (const [side, interceptor] of Object.entries(fault)) {
-    const { context, hooks } = setup[side]();
-    setup[side] = () => ({ context: [...context, interceptor], hooks });
+    const sound = setup[side];
+    setup[side] = (party) => {
+      const { context, hooks } = sound(party);
+      return { context: [...context, interceptor], hooks };
+    };
   }
   return setup;
 };
@@ -50,4 +54,12 @@ for (const [name, fault] of Object.entries(FAULTS)) {
     break;
   }
 }
+
+/** No comparison can notice this one, since plain grpc-js writes no lines. */
+const loggingOk = (way) => (stage) => {
+  const noteLine = stage.noteLine.bind(stage);
+  stage.noteLine = (line, party) => noteLine({ ...line, grpc: { ...line.grpc, code: 'OK' } }, party);
+  return withLibrary(way)(stage);
+};
+if (await check(TRAPS['a handler that blocks past its deadline'], loggingOk)) console.log('a late OK');
 process.exit();

@@ -1,9 +1,13 @@
 import { metadata, streamsResponses } from '../support/echo.js';
 import { aboutMessage, aboutMetadata, callOf, FAILURES, UNSAFE_HEADER, writeActs } from './values.js';
 
+/** Longer than one of the programs' deadlines, and shorter than the other. */
+const BLOCK_MS = 6000;
+
 /** Writes down how a call arrives and ends, for the handler and the proxy alike. */
-export function receive(stage, party, call) {
-  const see = stage.witness(party, { call: callOf(call.metadata), party, side: 'server' });
+export function receive(stage, party, { call, callback }) {
+  const who = { call: callOf(call.metadata), party, side: 'server', isParty: true };
+  const see = stage.witness(party, who);
   const leftMs = call.getDeadline() - Date.now();
   see('in', 'called', {
     ...aboutMetadata(call.metadata),
@@ -11,13 +15,17 @@ export function receive(stage, party, call) {
     leftMs: `${leftMs}`,
   });
   call.on('cancelled', () => see('in', 'cancelled'));
-  return see;
+  // A stream's status goes out with `prefinish`, a tick before `finish`.
+  call.on('prefinish', () => stage.ledger.noteAnswer(who));
+  stage.ledger.watchWrites(who, call);
+  return { see, callback: callback && ((...answer) => (stage.ledger.noteAnswer(who), callback(...answer))) };
 }
 
 /** The handler at the end of the line. An async one awaits its reading and its steps until it has answered. */
-export function handle(stage, { call, callback, fail }) {
+export function handle(stage, exchange) {
+  const { call, fail, responses = call } = exchange;
   const { kind, handler } = stage.program;
-  const see = receive(stage, 'handler', call);
+  const { see, callback } = receive(stage, 'handler', exchange);
   const { promise: answered, resolve: noteAnswer } = withResolvers();
   let isOpen = true;
   let hasWritten = false;
@@ -32,16 +40,17 @@ export function handle(stage, { call, callback, fail }) {
   function write(message) {
     hasWritten = true;
     if (!streamsResponses(kind)) finish(() => callback(null, message, trailers))();
-    else if (isOpen && call.writable) call.write(message, (error) => error || see('writes', 'written'));
+    else if (isOpen && call.writable) responses.write(message, (error) => error || see('writes', 'written'));
   }
   const acts = {
     ...writeActs('response', call, write),
-    answer: () => (callback ? write({ text: 'answer' }) : finish(() => call.end(trailers))()),
+    answer: () => (callback ? write({ text: 'answer' }) : finish(() => responses.end(trailers))()),
     'send headers': () => hasWritten || call.sendMetadata(metadata({ 'x-region': 'north' })),
     'send unsafe headers': () => hasWritten || call.sendMetadata(metadata({ [UNSAFE_HEADER]: 'close' })),
     pause: () => handler.reads === 'events' && call.pause(),
     resume: () => handler.reads === 'events' && call.resume(),
     destroy: () => callback || finish(() => call.destroy(new Error('the source broke')))(),
+    block: () => stage.clock.block(BLOCK_MS),
     throw() {
       isOpen = false;
       throw new Error("the handler's bug");

@@ -15,7 +15,15 @@ const oneIn = (n, arbitrary = fc.constant(true)) =>
 export const HOOKS = ['onRequestHeaders', 'onRequestMessage', 'onResponseHeaders', 'onResponseMessage'];
 const PLACES = ['before', 'between', 'after'];
 const CLIENT_EVENTS = ['start', 'sendMessage', 'halfClose', 'metadata', 'message', 'status'];
-const SERVER_EVENTS = ['metadata', 'message', 'halfClose', 'sendMetadata', 'sendMessage', 'sendStatus'];
+const SERVER_EVENTS = [
+  'metadata',
+  'message',
+  'halfClose',
+  'sendMetadata',
+  'sendMessage',
+  'sendStatus',
+  'start',
+];
 
 const theirs = (events, more) =>
   oneIn(
@@ -27,6 +35,7 @@ const theirs = (events, more) =>
         waitsIn: oneIn(3, oneOf(...events)),
         callsBack: oneIn(2),
         storesIn: oneIn(2, oneOf(...events)),
+        worksEarly: oneIn(3),
         replaces: oneIn(5),
         refusesIn: oneIn(12, oneOf(...events.slice(0, 3))),
         ...more,
@@ -38,12 +47,13 @@ const theirs = (events, more) =>
 const client = {
   clientInterceptors: theirs(CLIENT_EVENTS, { retries: oneIn(6) }),
   perCall: oneIn(6),
+  isClosed: oneIn(30),
   credentials: oneIn(6),
   waitForReady: oneIn(4),
   sharesDefinition: oneIn(10),
   deadlineMs: oneIn(3, oneOf(5000, 5000, 8000, 8000, 0)),
 };
-const server = { serverInterceptors: theirs(SERVER_EVENTS), isAsync: oneIn(2) };
+const server = { serverInterceptors: theirs(SERVER_EVENTS), isAsync: oneIn(2), isTraced: oneIn(4) };
 const write = {
   write: 12,
   'write five': 3,
@@ -65,7 +75,7 @@ const callerActs = weighted({
 });
 const handlerActs = fc.oneof(
   { withCrossShrink: true },
-  { weight: 10, arbitrary: weighted({ answer: 12, ...write, 'send headers': 4 }) },
+  { weight: 10, arbitrary: weighted({ answer: 12, ...write, 'send headers': 4, block: 3 }) },
   { weight: 2, arbitrary: failure },
   { weight: 2, arbitrary: oneOf('throw', 'throw', 'pause', 'resume', 'destroy', 'send unsafe headers') },
 );
@@ -95,7 +105,7 @@ export const programs = fc
       fc.record({
         ...client,
         ...server,
-        forwards: oneOf('pipe', 'for await', 'pipeline'),
+        forwards: oneOf('pipe', 'into a cache', 'for await', 'pipeline'),
         ignoresErrors: oneIn(2),
         forwardsMetadata: oneIn(3),
         callsLate: oneIn(4),
@@ -107,6 +117,7 @@ export const programs = fc
       ...server,
       reads: weighted({ events: 8, 'for await': 6, pipe: 2, nothing: 1 }),
       first: oneIn(4, upTo(3, handlerActs, 1)),
+      returns: oneIn(4, oneOf('at once', 'after a write')),
       actsFromOutside: oneIn(6),
       onMessage: oneIn(4, upTo(2, handlerActs, 1)),
       onEnd: oneIn(2, upTo(2, handlerActs, 1)),
@@ -128,26 +139,31 @@ export const programOf = (seed) => fc.sample(programs, { seed, numRuns: 1, unbia
 
 /** Takes out what would have no effect, so that a printed program shows only what matters. */
 function tidy(generated) {
-  const text = JSON.stringify(generated);
+  let text = JSON.stringify(generated);
   // Behind an interceptor that waits, a message that is reused is the program's own race.
-  const program = JSON.parse(text.includes('waitsIn') ? text.replaceAll('write and reuse', 'write') : text);
+  if (text.includes('waitsIn')) text = text.replaceAll('write and reuse', 'write');
+  // A returned array is no response.
+  if (generated.handler.returns) text = text.replaceAll('write nonsense', 'write');
+  const program = JSON.parse(text);
   const { kind, caller, proxy, handler } = program;
   if (!streamsRequests(kind)) for (const name of ['reads', 'onMessage', 'onEnd']) delete handler[name];
-  if (handler.reads === 'pipe' && !streamsResponses(kind)) handler.reads = 'events';
+  if (handler.reads === 'pipe' && (handler.returns || !streamsResponses(kind))) handler.reads = 'events';
   if (!streamsResponses(kind) && caller.reads !== 'throws') delete caller.reads;
   for (const party of [caller, proxy, handler]) {
     for (const list of [party?.clientInterceptors, party?.serverInterceptors]) {
       for (const one of list ?? []) {
+        if (list === party.serverInterceptors && [one.waitsIn, one.storesIn].includes('start'))
+          one.worksEarly = true;
         if (!one.waitsIn) delete one.callsBack;
         else if (one.storesIn) one.storesIn = one.waitsIn;
       }
       list?.sort((a, b) => PLACES.indexOf(a.place) - PLACES.indexOf(b.place));
     }
   }
-  // Behind an earlier interceptor that delays its status, `ROWS.unheard` needs a process with no listener like ours.
+  // `ROWS.unheard` reaches past only one earlier interceptor that delays the status.
   if (proxy?.ignoresErrors && streamsResponses(kind)) {
-    const delays = ({ place, waitsIn }) => place === 'before' && CLIENT_EVENTS.slice(3).includes(waitsIn);
-    for (const one of proxy.clientInterceptors?.filter(delays) ?? []) delete one.waitsIn;
+    const [first, second] = proxy.clientInterceptors ?? [];
+    if (second?.place === 'before' && CLIENT_EVENTS.slice(3).includes(first.waitsIn)) delete first.waitsIn;
   }
   program.steps = program.steps.filter((one) => proxy || !one.proxy);
   return program;

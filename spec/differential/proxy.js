@@ -1,15 +1,25 @@
+import { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
+import grpc from '@grpc/grpc-js';
 import { metadata, streamsRequests } from '../support/echo.js';
 import { dial } from './caller.js';
 import { receive } from './handler.js';
-import { aboutStatus, callOf } from './values.js';
+import { aboutMessage, aboutStatus, callOf } from './values.js';
 
 /** A handler that passes its call on to the next server. */
-export function relay(stage, line, { call, callback, fail }) {
+export function relay(stage, line, exchange) {
+  const { call, fail } = exchange;
   const { kind, proxy } = stage.program;
   const name = callOf(call.metadata);
-  receive(stage, 'proxy', call);
-  const seeDownstream = stage.witness("proxy's call", { call: name, party: 'proxy', side: 'client' });
+  const { callback } = receive(stage, 'proxy', exchange);
+  const seeDownstream = stage.witness("proxy's call", {
+    call: name,
+    party: 'proxy',
+    side: 'client',
+    isParty: true,
+  });
+  const seeMessage = (message) => seeDownstream('messages', 'message', aboutMessage(message));
+  const seeEnd = () => seeDownstream('messages', 'end');
   let downstream;
   let isOpen = true;
 
@@ -31,7 +41,9 @@ export function relay(stage, line, { call, callback, fail }) {
       request: call.request,
       options: { parent: proxy.parent && call, propagate_flags: proxy.flags },
       callback: onResponse,
+      see: seeDownstream,
     });
+    if (downstream === undefined) return passOn({ code: grpc.status.UNAVAILABLE, details: 'closed' });
     downstream.on('status', (status) => seeDownstream('in', 'status', aboutStatus(status)));
     if (proxy.forwardsMetadata) downstream.on('metadata', (headers) => isOpen && call.sendMetadata(headers));
     if (streamsRequests(kind)) call.pipe(downstream);
@@ -40,12 +52,24 @@ export function relay(stage, line, { call, callback, fail }) {
       return response.then(([error, message]) => (error ? Promise.reject(error) : answer(message)));
     if (proxy.forwards === 'pipeline') return pipeline(downstream, call);
     if (proxy.forwards === 'for await') return copy();
-    if (!proxy.ignoresErrors) downstream.on('error', passOn);
-    downstream.pipe(call);
+    if (!proxy.ignoresErrors)
+      downstream.on('error', (error) => (seeDownstream('in', 'error'), passOn(error)));
+    if (proxy.forwards === 'into a cache') return fillCache();
+    downstream.on('data', seeMessage).on('end', seeEnd).pipe(call);
+  }
+
+  /** Goes on when its own call is over, and takes `finish` to mean that it has every row. */
+  function fillCache() {
+    const write = (message, _, done) => (seeMessage(message), done());
+    downstream.pipe(new Writable({ objectMode: true, write })).on('finish', () => (seeEnd(), answer()));
   }
 
   async function copy() {
-    for await (const message of downstream) if (isOpen) call.write(message);
+    for await (const message of downstream) {
+      seeMessage(message);
+      if (isOpen) call.write(message);
+    }
+    seeEnd();
     answer();
   }
 

@@ -1,7 +1,15 @@
 // What `ROWS.waitingHooks` allows: a wait can change who wins a race that the program has without the library too.
 // The ways without hooks are compared in full even then.
 
-const ABRUPT = ['cancel', 'close the client', 'refuse', 'answer early', 'write too much', 'write nonsense'];
+const ABRUPT = [
+  'cancel',
+  'block',
+  'close the client',
+  'refuse',
+  'answer early',
+  'write too much',
+  'write nonsense',
+];
 const isEnd = ({ event }) => event === 'status' || event === 'cancelled';
 const eventsOf = ({ seen }) => Object.values(seen).flat();
 const isBusy = ({ program, acts }, step) => acts[step]?.length > program.calls;
@@ -26,6 +34,7 @@ export function isLostInRace(witness, { expected, actual, isKnown }, plain, race
     const endOf = (events) => events.find(isEnd)?.step;
     return !isKnown || endOf(expected) !== raceStep || endOf(actual) === raceStep;
   }
+  if (isReadAhead(witness, actual[0], plain.program)) return true;
   // Requests that are on their way when the handler answers may or may not arrive.
   const seesRequests = (witness.side === 'client' ? ['out', 'writes'] : ['in', 'messages']).includes(
     witness.lane,
@@ -34,3 +43,17 @@ export function isLostInRace(witness, { expected, actual, isKnown }, plain, race
   const ends = (events) => events.filter(isEnd).length;
   return seesRequests && isAnswered && isBusy(plain, step) && ends(expected) === ends(actual);
 }
+
+/** An interceptor beneath the hooks gets messages that a paused caller has yet to ask for. */
+function isReadAhead({ party, place, lane, side }, ourEvent, program) {
+  const isBeneath = party === 'caller' && side === 'client' && place === 'after' && lane === 'in';
+  return (
+    isBeneath &&
+    ourEvent?.event === 'message' &&
+    /"pause/.test(JSON.stringify([program.caller, program.steps]))
+  );
+}
+
+/** A caller's throw is a rejection if an interceptor passes the event on from a promise. A hook's wait undoes that. */
+export const hasDelayedThrow = ({ program: { caller } }) =>
+  caller.clientInterceptors?.some(({ waitsIn }) => waitsIn) === true;

@@ -5,8 +5,10 @@ import { takeOverClock } from './clock.js';
 import { handle } from './handler.js';
 import { forgetConnections, openPort } from './network.js';
 import { relay } from './proxy.js';
+import { callingBack, returning } from './returning.js';
 import { callersStore, Stage } from './stage.js';
 import { theirClientInterceptor, theirServerInterceptor } from './their-interceptors.js';
+import { traced } from './tracer.js';
 import { MAX_MESSAGE_BYTES } from './values.js';
 
 const LIMITS = { 'grpc.max_receive_message_length': MAX_MESSAGE_BYTES, 'grpc.enable_channelz': 0 };
@@ -14,7 +16,7 @@ const LIMITS = { 'grpc.max_receive_message_length': MAX_MESSAGE_BYTES, 'grpc.ena
 const RESET = new Error('leaves no context behind');
 const CLEAN_UP_MS = 60_000;
 
-const clock = takeOverClock();
+const clock = takeOverClock(() => callersStore.getStore());
 const ports = { proxy: await openPort(), handler: await openPort() };
 let stage;
 
@@ -24,28 +26,30 @@ process.removeAllListeners('warning').on('warning', (warning) => stage.warn(warn
 
 /** Runs a program with what `makeSetup` adds to it, and gives all that was seen. */
 export async function run(program, makeSetup) {
-  stage = new Stage(program, makeSetup);
+  stage = new Stage(program, makeSetup, clock);
   const { proxy, channel, calls, steps } = program;
   const first = proxy ? ports.proxy : ports.handler;
   const lines = [connect('caller', first), ...(proxy ? [connect('proxy', ports.handler)] : [])];
   const servers = [serve('handler', (exchange) => handle(stage, exchange), proxy ? 'open' : channel)];
   if (proxy) servers.push(serve('proxy', (exchange) => relay(stage, lines[1], exchange), channel));
   const settle = () => stage.settle();
+  const catchUp = () => clock.catchUp(program.serversTimeOutFirst, settle);
 
   try {
     if (channel === 'ready') {
-      for (const { client } of lines) inCall('opener', () => client.getChannel().getConnectivityState(true));
+      for (const { client } of lines.filter(({ party }) => !program[party].isClosed))
+        inCall('opener', () => client.getChannel().getConnectivityState(true));
       await settle();
     }
     for (let n = 1; n <= calls; n++) inCall(`call-${n}`, () => startCaller(stage, lines[0], `call-${n}`));
-    await settle();
+    await settle().then(catchUp);
     for (const { clockMs, network } of steps) {
       if (stage.death) break;
       stage.nextStep();
       if (clockMs || network === 'cut') stage.noteAct('cancel');
       if (clockMs) await clock.advance(clockMs, program.serversTimeOutFirst, settle);
       if (network) first[network]();
-      await settle();
+      await settle().then(catchUp);
     }
   } finally {
     stage.end();
@@ -74,13 +78,23 @@ function inCall(name, fn) {
   setImmediate(() => callersStore.run(name, () => (setup.inRequest ? setup.inRequest(name, fn) : fn())));
 }
 
+const holdsHeaders = ({ waitsIn, refusesIn }) =>
+  waitsIn === 'start' || [waitsIn, refusesIn].includes('metadata');
+
 /** Their interceptors go before ours, between our context and our hooks, or after both. */
 function chain(party, side, make) {
   const { context = [], hooks = [], last = [] } = stage.setup[side]?.(party) ?? {};
   const theirs = stage.program[party][`${side}Interceptors`] ?? [];
+  const earlier = theirs.filter(({ place }) => place === 'before');
+  const seat = {
+    party,
+    side,
+    isOursFirst: earlier.length === 0,
+    waitsForHeaders: earlier.some(holdsHeaders),
+  };
   const at = (place) =>
     theirs.flatMap((one, n) =>
-      one.place === place ? make(stage, one, { party, side, position: n + 1 }) : [],
+      one.place === place ? make(stage, one, { ...seat, place, position: n + 1 }) : [],
     );
   return [...at('before'), ...context, ...at('between'), ...hooks, ...at('after'), ...last];
 }
@@ -88,18 +102,29 @@ function chain(party, side, make) {
 function serve(party, handleCall, state) {
   const interceptors = chain(party, 'server', theirServerInterceptor);
   const server = new grpc.Server({ ...LIMITS, interceptors });
-  const service = handlers((exchange) =>
-    exchange.call.metadata.get('x-refuse').length > 0
-      ? exchange.fail({ code: grpc.status.ABORTED, details: 'try again' })
-      : handleCall(exchange),
-  );
-  server.addService(Echo.service, stage.setup.wrap?.(service, party) ?? service);
+  server.addService(Echo.service, serviceOf(party, handleCall));
   ports[party].attach(server.createConnectionInjector(grpc.ServerCredentials.createInsecure()), state);
   return server;
 }
 
+function serviceOf(party, handleCall) {
+  const { program, setup } = stage;
+  const { returns, isTraced } = program[party];
+  const answer = (exchange) =>
+    exchange.call.metadata.get('x-refuse').length > 0
+      ? void exchange.fail({ code: grpc.status.ABORTED, details: 'try again' })
+      : handleCall(exchange);
+  const service = handlers(answer);
+  if (returns) {
+    const handler = returning(program, answer);
+    service[program.kind] = setup.takesReturns ? handler : callingBack(handler);
+  }
+  const wrapped = setup.wrap?.(service, party) ?? service;
+  return isTraced ? traced(stage, party, wrapped) : wrapped;
+}
+
 function connect(party, { target }) {
-  const { perCall, sharesDefinition } = stage.program[party];
+  const { isClosed, perCall, sharesDefinition } = stage.program[party];
   const interceptors = chain(party, 'client', theirClientInterceptor);
   const client = new Echo(target, grpc.credentials.createInsecure(), {
     ...LIMITS,
@@ -108,6 +133,7 @@ function connect(party, { target }) {
     interceptors: perCall ? [] : interceptors,
     callInvocationTransformer: sharesDefinition && sharingDefinition(party),
   });
+  if (isClosed) client.close();
   return { party, client, interceptors };
 }
 

@@ -1,5 +1,6 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Ledger } from './ledger.js';
 import { bytesAtRest } from './network.js';
 
 /** Someone else's stores: one that the caller sets, and one that interceptors set. */
@@ -30,28 +31,37 @@ export class Stage {
   #cues = [];
   #held = [];
 
-  constructor(program, makeSetup) {
+  constructor(program, makeSetup, clock) {
     this.program = program;
+    this.clock = clock;
+    this.ledger = new Ledger(program);
     this.setup = makeSetup(this);
   }
 
   /**
    * Gives someone who takes part in a call their `see(lane, event, facts)`. Order counts within a lane only.
-   * `who` has the `call`, the `party`, the `side`, and for an interceptor its `position` in the list.
+   * `who` has the `call`, the `party` and the `side`, and `isParty` or an interceptor's `position` in the list.
    */
   witness(title, who) {
     const name = `${who.call}: ${title}`;
     const nth = (this.#counts.get(name) ?? 0) + 1;
     this.#counts.set(name, nth);
-    const hasRetries = this.program[who.party].clientInterceptors?.some(({ retries }) => retries);
+    const { clientInterceptors, actsFromOutside } = this.program[who.party];
+    const hasRetries = clientInterceptors?.some(({ retries }) => retries);
     return (lane, event, facts) => {
       if (this.#isOver) return;
       this.noteActivity();
+      if (who.isParty) this.ledger.noteEvent(who, event, facts);
       const key = `${name}${nth > 1 ? ` #${nth}` : ''}, ${lane}`;
       const context = { caller: callersStore.getStore(), theirs: theirStore.getStore() };
-      this.witnesses[key] ??= { ...who, lane, hasRetries };
+      this.witnesses[key] ??= { ...who, lane, hasRetries, actsFromOutside };
       (this.seen[key] ??= []).push({ step: this.step, event, ...facts, context, id: this.setup.id?.() });
     };
+  }
+
+  noteLine({ requestId, grpc: { side, code } = {} }, party) {
+    if (!this.#isOver && side === 'server' && code === 'OK')
+      this.ledger.noteLoggedAsOk({ call: requestId, party, side });
   }
 
   warn(text) {
@@ -81,8 +91,13 @@ export class Stage {
   }
 
   die(how, error) {
-    if (this.#isOver || (how === 'unhandledRejection' && this.setup.survives?.(error))) return;
-    this.death = { step: this.step, how, error: `${error?.message}`.slice(0, 100) };
+    if (this.#isOver || this.setup.survives?.(error)) return;
+    // grpc-js puts the time of day into some messages.
+    this.death = {
+      step: this.step,
+      how,
+      error: `${error?.message}`.replace(/ \(\d{4}-.*/s, '').slice(0, 100),
+    };
     this.end();
   }
 

@@ -1,7 +1,7 @@
 // Someone else's interceptors, written with grpc-js's own classes.
 import grpc from '@grpc/grpc-js';
 import { theirStore } from './stage.js';
-import { aboutMessage, aboutMetadata, aboutStatus, callOf } from './values.js';
+import { aboutMessage, aboutMetadata, aboutStatus, callOf, wireOf } from './values.js';
 
 const REFUSAL = { code: grpc.status.PERMISSION_DENIED, details: 'not allowed' };
 
@@ -35,6 +35,7 @@ export function theirClientInterceptor(stage, habits, seat) {
       see: stage.witness(titleOf(seat), is),
       refuse: () => inner.cancelWithStatus(REFUSAL.code, REFUSAL.details),
     };
+    if (habits.worksEarly) who.see('set-up', 'made');
     const { pass, metadata, message, status } = passer(stage, habits, who);
     const listener = {
       onReceiveMetadata: metadata('in', 'metadata'),
@@ -96,20 +97,21 @@ function retrying(options, nextCall) {
 
 export function theirServerInterceptor(stage, habits, seat) {
   return (_, inner) => {
-    const who = { see() {}, refuse: () => inner.sendStatus(REFUSAL) };
+    const is = { ...seat, call: callOf(wireOf(inner).metadata) };
+    const who = { is, see: stage.witness(titleOf(seat), is), refuse: () => inner.sendStatus(REFUSAL) };
+    // Only the first in the list is given grpc-js's own call, with its private `metadata`.
+    if (habits.worksEarly)
+      who.see('set-up', 'made', { found: seat.position === 1 && inner.metadata?.get('x-call') });
     const { pass, metadata, message, status } = passer(stage, habits, who);
     const listener = {
-      onReceiveMetadata(headers, next) {
-        who.is = { ...seat, call: callOf(headers) };
-        who.see = stage.witness(titleOf(seat), who.is);
-        metadata('in', 'metadata')(headers, next);
-      },
+      onReceiveMetadata: metadata('in', 'metadata'),
       onReceiveMessage: message('in', 'message'),
       onReceiveHalfClose: (next) => pass('in', 'halfClose', {}, next),
       onCancel: () => who.see('in', 'cancel'),
     };
     return new grpc.ServerInterceptingCall(inner, {
-      start: (next) => next(listener),
+      start: (next) =>
+        habits.worksEarly ? pass('set-up', 'start', {}, () => next(listener)) : next(listener),
       sendMetadata: metadata('out', 'sendMetadata'),
       sendMessage: message('out', 'sendMessage'),
       sendStatus: status('out', 'sendStatus'),

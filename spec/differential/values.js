@@ -36,6 +36,8 @@ export function writeActs(name, call, write) {
   };
 }
 
+/** grpc-js's own server call, beneath all the interceptors. */
+export const wireOf = (call) => (call.nextCall ? wireOf(call.nextCall) : call);
 export const callOf = (headers) => headers.get('x-call')[0];
 export const aboutMessage = (message) => ({ text: message?.text ?? null });
 

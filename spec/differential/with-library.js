@@ -16,29 +16,32 @@ const WAITS = {
   'a turn': () => nextTurn(),
   'three turns': () => nextTurn().then(nextTurn).then(nextTurn),
 };
-const silent = { debug() {}, info() {}, warn() {}, error() {} };
+const loggerOf = (write) => ({ debug: write, info: write, warn: write, error: write });
 
 export const withLibrary =
   ({ isWrapped, hasHooks }) =>
   (stage) => {
     const { logs, listedTwice, hooksWait, hooksOmit, hooksTwice, sendsToken } = stage.program.ours;
-    const options = logs ? { logger: silent } : {};
+    const optionsOf = (party) => (logs ? { logger: loggerOf((line) => stage.noteLine(line, party)) } : {});
     const wait = () => (stage.noteActivity(), WAITS[hooksWait]());
     const hooks = () =>
       Object.fromEntries(HOOKS.filter((name) => !hooksOmit?.includes(name)).map((name) => [name, wait]));
-    const side = (context, define, ...more) => ({
+    const side = (options, context, define, ...more) => ({
       context: listedTwice ? [context(options), context(options)] : [context(options)],
       hooks: hasHooks ? [define(hooks), ...more, ...(hooksTwice ? [define(hooks)] : [])] : [],
     });
     return {
-      server: () => side(library.serverContextInterceptor, library.defineServerInterceptor),
-      client: () =>
+      server: (party) =>
+        side(optionsOf(party), library.serverContextInterceptor, library.defineServerInterceptor),
+      client: (party) =>
         side(
+          optionsOf(party),
           library.clientContextInterceptor,
           library.defineClientInterceptor,
           ...(sendsToken ? [clientAuthInterceptor({ getToken: () => 'token' })] : []),
         ),
       wrap: isWrapped ? library.wrapService : undefined,
+      takesReturns: isWrapped,
       inRequest: (name, fn) => library.runWithContext({ headers: { 'x-request-id': name } }, fn),
       id: library.getRequestId,
     };

@@ -17,9 +17,10 @@ export const propagating = (stage, requests, propagated) => (options, nextCall) 
   const flags = options.propagate_flags ?? grpc.propagate.DEFAULTS;
   const deadline = flags & grpc.propagate.DEADLINE ? request.deadline : Infinity;
   const inherits = deadline < (options.deadline ?? Infinity);
-  const call = nextCall(inherits ? { ...options, deadline } : options);
-  if (inherits) stage.use(ROWS.deadline);
   let ownCode;
+  const shared = { isOurCancel: (code) => code === ownCode || (inherits && code === DEADLINE_EXCEEDED) };
+  const call = nextCall({ ...options, shared, ...(inherits && { deadline }) });
+  if (inherits) stage.use(ROWS.deadline);
 
   function cancel() {
     stage.use(ROWS.cancellation);
@@ -31,13 +32,16 @@ export const propagating = (stage, requests, propagated) => (options, nextCall) 
   }
 
   function passStatus(listener, status) {
-    const hasTimedOut = inherits && Date.now() >= deadline && status.code !== OK;
-    if (hasTimedOut || status.code === ownCode)
-      propagated.set(status.metadata, () => hasTimedOut && request.timeOut());
+    const hasTimedOut =
+      inherits && Date.now() >= deadline && [CANCELLED, DEADLINE_EXCEEDED].includes(status.code);
+    if (hasTimedOut || status.code === ownCode) propagated.add(status.metadata);
     if (propagated.has(status.metadata) && options.method_definition.responseStream) {
-      stage.use(ROWS.unheard);
       const stream = options.surface.call;
-      stream.on('error', (error) => stream.listenerCount('error') === 1 && stage.setup.survives(error));
+      stream.on(
+        'error',
+        (error) =>
+          stream.listenerCount('error') === 1 && stage.setup.survives(error) && stream.destroy(error),
+      );
     }
     listener.onReceiveStatus(status);
   }
@@ -56,8 +60,26 @@ export const propagating = (stage, requests, propagated) => (options, nextCall) 
   });
 };
 
-/** Goes last in the list, and lets `endingOnce` reach grpc-js's own call. */
-export const exposing = (options, nextCall) => (options.shared.lastCall = nextCall(options));
+/** Goes last in the list. It lets `endingOnce` reach grpc-js's own call, and sees each cancel of that. */
+export const exposing = (stage) => (options, nextCall) => {
+  const { shared } = options;
+  const { call } = (shared.lastCall = nextCall(options));
+  const cancel = call.cancelWithStatus.bind(call);
+  call.cancelWithStatus = (code, details) => {
+    if (shared.isCancelledAgain || shared.isOurCancel?.(code)) withholdEnd(stage, call);
+    cancel(code, details);
+  };
+  return shared.lastCall;
+};
+
+/** Node.js ends an upload just before it resets it. */
+function withholdEnd(stage, { child, underlyingCalls = [], http2Stream }) {
+  if (http2Stream?.writableEnded === false) {
+    stage.use(ROWS.cutOffUpload);
+    http2Stream._final = (done) => done();
+  }
+  for (const call of [child, ...underlyingCalls.map(({ call }) => call)]) if (call) withholdEnd(stage, call);
+}
 
 /** Gives the caller exactly one status, passes nothing on after the end, and answers each write. */
 export const endingOnce = (stage) => (options, nextCall) => {
@@ -78,24 +100,12 @@ export const endingOnce = (stage) => (options, nextCall) => {
     if (writes.size > 0) stage.use(ROWS.writeCallbacks);
     writes.forEach((callback) => setImmediate(callback));
     if (!method.responseStream && !hasMessage) waiting.onReceiveMessage(null);
-    try {
-      waiting.onReceiveStatus(end);
-    } catch (error) {
-      stage.use(ROWS.callbackThrows);
-      process.nextTick(() => {
-        throw error;
-      });
-    }
+    waiting.onReceiveStatus(end);
   }
 
   function giveMessage(receiver, message) {
     hasMessage = true;
-    try {
-      receiver.onReceiveMessage(message);
-    } catch (error) {
-      stage.use(ROWS.callbackThrows);
-      Promise.reject(error);
-    }
+    receiver.onReceiveMessage(message);
   }
 
   function cancelWithStatus(code, details) {
@@ -104,7 +114,10 @@ export const endingOnce = (stage) => (options, nextCall) => {
       call.cancelWithStatus(code, details);
       process.nextTick(finish);
       if (isNew) stage.use(ROWS.earlyCancel);
-      setImmediate(() => shared.lastCall?.cancelWithStatus(code, details));
+      setImmediate(() => {
+        shared.isCancelledAgain = true;
+        shared.lastCall?.cancelWithStatus(code, details);
+      });
     });
   }
 

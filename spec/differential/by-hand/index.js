@@ -1,6 +1,7 @@
 // The differences that change a program's course, written by hand on plain grpc-js. To excuse all that follows from
 // one of them would hide faults, so the library has to match these instead.
 import { streamsRequests } from '../../support/echo.js';
+import { ROWS } from '../rows.js';
 import * as client from './client.js';
 import * as server from './server.js';
 import { catching } from './service.js';
@@ -9,9 +10,9 @@ export const byHand =
   ({ isWrapped, hasHooks }) =>
   (stage) => {
     const requests = { proxy: new Map(), handler: new Map() };
-    /** For each status that propagation has caused, by its Metadata: what to do if nobody handles it. */
-    const propagated = new Map();
-    const inPlaceOfHooks = (side) => (hasHooks ? [side.endingOnce(stage)] : []);
+    /** The Metadata of each status that propagation has caused. */
+    const propagated = new Set();
+    const inPlaceOfHooks = (...interceptors) => (hasHooks ? interceptors : []);
 
     /** A retrying interceptor beneath ours hides grpc-js's own call from them. */
     function isHidden(party) {
@@ -22,20 +23,33 @@ export const byHand =
       );
     }
 
+    function delaysStart(party) {
+      const theirs = stage.program[party].serverInterceptors ?? [];
+      return (
+        theirs[0]?.place === 'before' &&
+        theirs.some((one) => one.place !== 'before' && one.waitsIn === 'start')
+      );
+    }
+
     return {
       server: (party) => ({
-        context: [server.endingOnce(stage), server.guarding(stage, requests[party])],
-        hooks: inPlaceOfHooks(server),
+        context: [
+          ...(delaysStart(party) ? [server.startingAtOnce(stage)] : []),
+          server.endingOnce(stage),
+          server.guarding(stage, requests[party]),
+        ],
+        hooks: inPlaceOfHooks(server.keepingOrder, server.endingOnce(stage)),
       }),
       client: (party) => ({
         context: [client.propagating(stage, requests[party], propagated), client.endingOnce(stage)],
-        hooks: inPlaceOfHooks(client),
-        last: isHidden(party) ? [] : [client.exposing],
+        hooks: inPlaceOfHooks(client.endingOnce(stage)),
+        last: isHidden(party) ? [] : [client.exposing(stage)],
       }),
       wrap: isWrapped ? (service, party) => catching(stage, service, requests[party]) : undefined,
       survives(error) {
-        propagated.get(error?.metadata)?.();
-        return propagated.has(error?.metadata);
+        const isEcho = propagated.has(error?.metadata);
+        if (isEcho) stage.use(ROWS.unheard);
+        return isEcho;
       },
     };
   };

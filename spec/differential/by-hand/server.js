@@ -1,6 +1,7 @@
+import { AsyncResource } from 'node:async_hooks';
 import grpc from '@grpc/grpc-js';
 import { ROWS } from '../rows.js';
-import { callOf, UNSAFE_HEADER } from '../values.js';
+import { callOf, UNSAFE_HEADER, wireOf } from '../values.js';
 import { overriding } from './overriding.js';
 
 export const INTERNAL_ERROR = { code: grpc.status.INTERNAL, details: 'Internal error' };
@@ -13,7 +14,7 @@ export const guarding = (stage, requests) => (method, call) => {
     deadline: call.getDeadline(),
     dependents: [],
     isAnswered: false,
-    timeOut: () => request.isAnswered || call.sendStatus(TIMED_OUT),
+    isOver: () => hasStatus || call.wantTrailers || wireOf(call).checkCancelled(),
   };
 
   function safe(metadata) {
@@ -40,7 +41,7 @@ export const guarding = (stage, requests) => (method, call) => {
     },
     onReceiveMessage: (message) => deliver(() => listener.onReceiveMessage(message)),
     onReceiveHalfClose() {
-      if (hasStatus || call.wantTrailers || call.checkCancelled?.()) stage.use(ROWS.cutOffUpload);
+      if (request.isOver()) stage.use(ROWS.cutOffUpload);
       else deliver(() => listener.onReceiveHalfClose());
     },
     onCancel() {
@@ -92,5 +93,44 @@ export const endingOnce = (stage) => (_, call) => {
       unless(isOver, () => call.sendStatus(status));
       isOver = true;
     },
+  });
+};
+
+/** Starts the interceptors before it at once, and keeps the headers until the later ones have started too. */
+export const startingAtOnce = (stage) => (_, call) => {
+  let listener;
+  let passHeaders;
+  call.start({
+    onReceiveMetadata(headers) {
+      if (listener) listener.onReceiveMetadata(headers);
+      else passHeaders = AsyncResource.bind(() => listener.onReceiveMetadata(headers));
+    },
+    onReceiveMessage: (message) => listener.onReceiveMessage(message),
+    onReceiveHalfClose: () => listener.onReceiveHalfClose(),
+    onCancel: () => listener?.onCancel(),
+  });
+  stage.use(ROWS.delayedStart);
+  return overriding(call, {
+    start(given) {
+      listener = given;
+      if (!wireOf(call).checkCancelled()) passHeaders?.();
+    },
+  });
+};
+
+/** Keeps a status behind the write that is under way, as hooks do. Only a destroyed stream sends one so early. */
+export const keepingOrder = (_, call) => {
+  let isWriting = false;
+  let held;
+  return overriding(call, {
+    sendMessage(message, callback) {
+      isWriting = true;
+      call.sendMessage(message, () => {
+        isWriting = false;
+        callback();
+        if (held) call.sendStatus(held);
+      });
+    },
+    sendStatus: (status) => (isWriting ? (held ??= status) : call.sendStatus(status)),
   });
 };

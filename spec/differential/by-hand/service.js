@@ -3,6 +3,9 @@ import { ROWS } from '../rows.js';
 import { callOf } from '../values.js';
 import { INTERNAL_ERROR, TIMED_OUT } from './server.js';
 
+const MAX_CATCH_MS = 1000;
+const NOT_STARTED = { ...TIMED_OUT, details: 'Deadline exceeded before the handler started' };
+
 /** What `wrapService` is to do. */
 export function catching(stage, service, requests) {
   const wrap = (handler) => (call, callback) =>
@@ -14,7 +17,12 @@ function runHandler(stage, request, handler, call, callback) {
   let hasResponded = false;
   let hasGivenUp = false;
   let isPending = false;
-  const respond = callback && ((...answer) => hasResponded || ((hasResponded = true), callback(...answer)));
+  let emitted;
+  let owesStatus = false;
+  const noteIfLate = (error) => error && (call.cancelled || request.isOver()) && stage.use(ROWS.warnings);
+  const respond =
+    callback &&
+    ((...answer) => hasResponded || ((hasResponded = true), noteIfLate(answer[0]), callback(...answer)));
   const hasAnswered = () => hasResponded || call.writableEnded;
   request.handler = { hasAnswered, isAtWork: () => isPending || !(hasAnswered() || hasGivenUp) };
 
@@ -22,10 +30,13 @@ function runHandler(stage, request, handler, call, callback) {
     stage.use(ROWS.caught);
     hasGivenUp = true;
     const isEcho = [grpc.status.CANCELLED, grpc.status.DEADLINE_EXCEEDED].includes(error?.code);
-    const status = isEcho && Date.now() >= request.deadline ? TIMED_OUT : INTERNAL_ERROR;
-    if (call.cancelled) return;
-    if (respond) respond(status);
-    else if (!call.writableEnded || call.destroyed) call.emit('error', status);
+    const status = {
+      ...(isEcho && Date.now() >= request.deadline ? TIMED_OUT : INTERNAL_ERROR),
+      metadata: new grpc.Metadata(),
+    };
+    if (call.cancelled) hasResponded = true;
+    else if (respond) respond(status);
+    else if (!call.writableEnded || (call.destroyed && !call.writableFinished)) call.emit('error', status);
   }
 
   function attempt(fn) {
@@ -39,17 +50,35 @@ function runHandler(stage, request, handler, call, callback) {
   const emit = call.emit.bind(call);
   call.emit = (...event) => (attempt(() => emit(...event)), true);
   if (call.iterator) keepOpenAfterIteration(stage, call);
+  call.on('error', noteIfLate);
+  call.on('error', (error) => error === call.errored || (emitted = error));
   call.on('close', () => {
     if (respond || call.cancelled || call.writableFinished) return;
     stage.use(ROWS.destroyed);
-    fail(call.errored);
-    call._final(() => {});
+    owesStatus = true;
+    // Only a `pipeline` listens for `close` too, and its failure has yet to reach the handler.
+    if (emitted || call.listenerCount('close') === 1) endDestroyed();
+    else if (isPending) setTimeout(endDestroyed, MAX_CATCH_MS);
+    else setImmediate(endDestroyed);
   });
 
+  function endDestroyed() {
+    if (!owesStatus) return;
+    owesStatus = false;
+    if (emitted || call.cancelled) call.emit('error', emitted ?? INTERNAL_ERROR);
+    else fail(call.errored);
+    call._final(() => {});
+  }
+
+  if (Date.now() >= request.deadline) {
+    stage.use(ROWS.tooLate);
+    return respond ? respond(NOT_STARTED) : call.emit('error', NOT_STARTED);
+  }
   const working = attempt(() => handler(call, respond));
   isPending = working !== undefined;
   working?.then(() => {
     isPending = false;
+    endDestroyed();
     hasGivenUp ||= call.cancelled;
   });
 }
