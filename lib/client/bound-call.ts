@@ -135,7 +135,8 @@ export abstract class BoundClientCall extends InterceptingCall implements Interc
   }
 
   override cancelWithStatus(code: Code, details: string): void {
-    if (this.outcome !== undefined) return;
+    // If the first write could not be serialized, grpc-js has failed the call and yet left its stream open.
+    if (this.outcome !== undefined) return this.channelCall?.cancelWithStatus(code, details);
     this.cancelled = true;
     this.abort(makeStatus(code, details));
   }

@@ -15,6 +15,7 @@ import { clientAuthInterceptor, clientSignatureInterceptor } from 'grpc-request-
 import {
   Code,
   connect,
+  deferred,
   echoing,
   handlers,
   invoke,
@@ -210,6 +211,21 @@ describe('a later interceptor that holds the start past the inherited deadline',
     const front = await start(handlers(({ reply }) => ((child = backend.call(kind)), reply())));
     await front.call('unary', { deadline: Date.now() + 500 });
     expect((await child).code).to.equal(Code.DEADLINE_EXCEEDED);
+  });
+});
+
+describe('a cancel after a first write that could not be serialized', () => {
+  it('closes the stream on the server', async () => {
+    const arrived = deferred();
+    const { call, finished } = await start(
+      handlers(({ kind, reply }) => (kind === 'unary' ? reply() : arrived.resolve())),
+      { client: [clientContextInterceptor()] },
+    );
+    await call();
+    const pending = call('bidi', { requests: [[]], open: true });
+    await Promise.all([pending, arrived]);
+    pending.call.cancel();
+    expect((await finished.reach(2))[1].grpc.code).to.equal('CANCELLED');
   });
 });
 

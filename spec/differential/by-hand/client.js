@@ -109,6 +109,8 @@ export const endingOnce = (stage) => (options, nextCall) => {
   }
 
   function cancelWithStatus(code, details) {
+    // Past the end only grpc-js's own call hears of it, which may have left its stream open.
+    if (end) shared.lastCall?.call.cancelWithStatus(code, details);
     unlessOver(() => {
       end = { code, details, metadata: new grpc.Metadata() };
       call.cancelWithStatus(code, details);
