@@ -26,3 +26,6 @@ declare const queue: {
   publish(message: QueueMessage): void;
   subscribe(listener: (message: QueueMessage) => void): void;
 };
+
+type OrdersHandlers = import('../../examples/generated/shop/Orders.js').OrdersHandlers;
+declare const tracker: { capture(error: unknown, tags: object): void };
