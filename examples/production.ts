@@ -8,6 +8,7 @@ import {
   drainServer,
   getContext,
   getRequestId,
+  holdLogs,
   logBindings,
   serverContextInterceptor,
   wrapService,
@@ -23,11 +24,16 @@ const { PORT, INVENTORY_ADDRESS = '127.0.0.1:50052', DRAIN_DELAY_MS = 5000 } = p
 const telemetry = startTelemetry({ serviceName: 'orders' });
 const transport = pino.transport({
   targets: [
-    { target: 'pino/file' }, // standard output
-    { target: 'pino-opentelemetry-transport', options: { resourceAttributes: { 'service.name': 'orders' } } },
+    { target: 'pino/file', level: 'debug' }, // standard output
+    {
+      target: 'pino-opentelemetry-transport',
+      level: 'debug',
+      options: { resourceAttributes: { 'service.name': 'orders' } },
+    },
   ],
 });
-const logger = pino({ mixin: logBindings }, transport);
+// A request's debug lines are written only if it fails. The logger and each target must let them through.
+const logger = pino({ level: 'debug', mixin: logBindings }, holdLogs(transport));
 
 const inventory = connect(Inventory, INVENTORY_ADDRESS, [clientContextInterceptor({ logger })]);
 
