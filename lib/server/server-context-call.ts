@@ -125,7 +125,8 @@ export class ServerContextCall extends GuardedCall implements ResponseWriter, In
   override noteAnswer(): void {
     const { request, progress } = this;
     progress.answerPassed();
-    if (request !== undefined && !this.method.responseStream && progress.state !== 'interrupted')
+    const isFromHandler = progress.state === 'open' || progress.state === 'cancelled';
+    if (isFromHandler && request !== undefined && !this.method.responseStream)
       this.settings.leaks.check(request, this.path);
   }
 
