@@ -24,7 +24,7 @@ export class Budget {
   take(queue: LineQueue, bytes: number): void {
     if (this.bytes + bytes > this.maxTotalBytes) this.free(this.maxTotalBytes - bytes);
     this.bytes += bytes;
-    this.queues.add(queue);
+    if (queue.isEmpty) this.queues.add(queue);
   }
 
   giveBack(queue: LineQueue, bytes: number, isAll: boolean): void {
