@@ -6,10 +6,9 @@ import {
   type NextCall,
   type StatusObject,
 } from '@grpc/grpc-js';
-import { BoundClientCall, CHANNEL_CLOSED, DEADLINE_PASSED, type WriteContext } from '../client/bound-call.js';
+import { BoundClientCall, type WriteContext } from '../client/bound-call.js';
 import { noteClientError } from '../client/context-call-of.js';
 import { capture, type CapturedContext } from '../context/store.js';
-import { isOnClosedChannel } from '../grpc-js/client-chain.js';
 import { isTimerStatus } from '../grpc-js/error-texts.js';
 import { resetUpload } from '../grpc-js/reset-upload.js';
 import { callSafely } from '../support/promises.js';
@@ -20,7 +19,7 @@ import { copyStatus, type CallHooks } from './hooks.js';
 import { Gate, Lane, LaneToCaller, type LaneOwner } from './lane.js';
 import { ReadAhead } from './read-ahead.js';
 import { RequestBytes, type HeldRequest } from './request-bytes.js';
-import { watchLimits } from './watch-limits.js';
+import { missedStatus, watchLimits } from './watch-limits.js';
 
 /** A user's hooks, and the steps that only our own interceptors may take. */
 export interface ClientPlan {
@@ -149,20 +148,12 @@ export class OrderedClientCall extends BoundClientCall implements LaneOwner {
   /** Starts the inner call if need be. Returns `false` if the call has ended or is ending. */
   private ensureStarted(): boolean {
     if (!this.innerStarted) {
-      this.abortIfOvertaken();
+      const missed = missedStatus(this.channelCall);
+      if (missed !== undefined) this.abort(missed);
       this.startedIn.runInAsyncScope(this.startInner, this, this.requestHeaders);
       if (this.method.responseStream) this.read();
     }
     return this.outcome === undefined;
-  }
-
-  /** grpc-js gives no status if the channel closed, the deadline passed or the parent was cancelled before `start`. */
-  private abortIfOvertaken(): void {
-    const { channelCall } = this;
-    if (isOnClosedChannel(channelCall)) this.abort(makeStatus(Code.UNAVAILABLE, CHANNEL_CLOSED));
-    if (channelCall?.ended !== true) return;
-    if (isDue(this.deadline)) this.abort(makeStatus(Code.DEADLINE_EXCEEDED, DEADLINE_PASSED));
-    else this.abort(makeStatus(Code.CANCELLED, 'Cancelled by parent call'));
   }
 
   override startRead(): void {
