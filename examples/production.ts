@@ -17,9 +17,9 @@ import {
 import { startTelemetry } from 'grpc-request-context/otel';
 import pino from 'pino';
 import type { OrdersHandlers } from './generated/shop/Orders.js';
-import { ask, connect, Inventory, listen, Orders } from './shop.js';
+import { ask, connect, Inventory, listen, Orders, startSampleInventory } from './shop.js';
 
-const { PORT, INVENTORY_ADDRESS = '127.0.0.1:50052', DRAIN_DELAY_MS = 5000 } = process.env;
+const { PORT, INVENTORY_ADDRESS = await startSampleInventory(), DRAIN_DELAY_MS = 5000 } = process.env;
 
 const telemetry = startTelemetry({ serviceName: 'orders' });
 const transport = pino.transport({

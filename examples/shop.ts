@@ -17,6 +17,14 @@ export async function listen(server: grpc.Server, port: number | string = 0): Pr
   return `127.0.0.1:${await bind(`127.0.0.1:${port}`, grpc.ServerCredentials.createInsecure())}`;
 }
 
+/** Serves an inventory that takes 300 ms to reserve anything, so that an example runs by itself. Gives its address. */
+export function startSampleInventory(): Promise<string> {
+  const server = new grpc.Server();
+  const reserve: grpc.handleUnaryCall<object, object> = (_, callback) => setTimeout(callback, 300, null, {});
+  server.addService(Inventory.service, { reserve });
+  return listen(server);
+}
+
 export function connect<Client>(
   Service: new (...args: ConstructorParameters<typeof grpc.Client>) => Client,
   address: string,

@@ -73,6 +73,16 @@ describe('the production example', () => {
     expect((await stopDuringCall(await closedUrl())).at(-1)).to.include({ msg: 'stopped', flushed: false });
   });
 
+  it('runs by itself, with a sample inventory', async () => {
+    const { exited, lineWith } = startProgram('examples/production.js', {
+      env: exportTo((await receivers['http/protobuf']()).url),
+    });
+    exited.catch(() => {}); // It is killed after the test.
+    const orders = connect(Orders, JSON.parse(await lineWith('listening')).address);
+    afterTest(() => orders.close());
+    expect(await ask(orders, 'placeOrder', {})).to.eql({ id: 'order-1' });
+  });
+
   it('says NOT_SERVING after SIGTERM, and takes new calls until the delay is over', async () => {
     const { child, exited, orders, health, reservation } = await startOrders({ DRAIN_DELAY_MS: '60000' });
     exited.catch(() => {}); // It is killed after the test.
