@@ -1,7 +1,7 @@
 import type { InterceptorOptions } from '@grpc/grpc-js';
 import type { ChannelCall } from '../grpc-js/client-chain.js';
 import type { Observer } from '../observe/observer.js';
-import { warn } from '../support/warnings.js';
+import { reportAsWarning } from '../support/warnings.js';
 
 /** The context interceptor's call, as our later interceptors find it in the call's options. */
 export interface ContextCall {
@@ -22,7 +22,6 @@ export type ObservedOptions = InterceptorOptions & { [CONTEXT_CALL]?: ContextCal
 /** Sends an error to the call's access line and span, or else to a process warning. */
 export function noteClientError(options: ObservedOptions, error: unknown, isLate: boolean): void {
   const call = options[CONTEXT_CALL];
-  if (call === undefined)
-    warn('GRPC_CONTEXT_UNEXPECTED_ERROR', `unexpected error in ${options.method_definition.path}`, error);
+  if (call === undefined) reportAsWarning(`unexpected error in ${options.method_definition.path}`, error);
   else call.noteError(error, isLate);
 }

@@ -75,8 +75,9 @@ function keepFailure(stream: Readable, hasHeaders: boolean): void {
     const destroyIfUnheard = (): void => {
       if (awaitedCalls.has(stream) || stream.destroyed || isHeard(stream)) return;
       const message = 'a stream failed after waitForHeaders, and its reader has no "error" listener; add one';
-      warnOnce('GRPC_CONTEXT_UNHANDLED_STATUS', message, toError(status));
-      destroyQuietly(stream, toError(status));
+      const error = toError(status);
+      warnOnce('GRPC_CONTEXT_UNHANDLED_STATUS', message, error);
+      destroyQuietly(stream, error);
     };
     if (stream.listenerCount('end') > 0) destroyIfUnheard();
     else stream.on('newListener', (event) => event === 'end' && process.nextTick(destroyIfUnheard));

@@ -1,6 +1,7 @@
 // What each page says, as plain data. `?format=json` gives it as it is, and the HTML is drawn from it.
 import { performance } from 'node:perf_hooks';
 import { isValidTraceId } from '@opentelemetry/api';
+import { roundMs } from '../support/round-ms.js';
 import type { Call, Entry, Work } from './entry.js';
 import { BOUNDS_MS, type Method, type RequestKind } from './methods.js';
 import { durationOf, RECENT_MS, SLOWEST_PER_METHOD, type Recorder } from './recorder.js';
@@ -197,5 +198,5 @@ function requestDetails(entry: Entry, max: number): RequestDetails {
 const isPending = (call: Call): boolean => call.endedAt === undefined;
 const byStart = (a: Entry, b: Entry): number => a.startedAt - b.startedAt;
 const listOf = <Row>(rows: Row[], count: number): List<Row> => ({ rows, more: count - rows.length });
-const since = (start: number, end = performance.now()): number => Math.round((end - start) * 1000) / 1000;
+const since = (start: number, end = performance.now()): number => roundMs(end - start);
 export const sum = (numbers: number[]): number => numbers.reduce((a, b) => a + b, 0);

@@ -1,5 +1,5 @@
 import type { Metadata, StatusObject } from '@grpc/grpc-js';
-import { isThenable } from '../support/promises.js';
+import { ignoreRejection, isThenable } from '../support/promises.js';
 
 /** The call that a hook factory is asked about. */
 export interface CallInfo {
@@ -52,7 +52,7 @@ export function makeHooks(factory: HookFactory, info: CallInfo): CallHooks | und
     const hooks: unknown = factory(info);
     if (!hooks) return undefined;
     if (typeof hooks === 'object' && !isThenable(hooks)) return checkNames(hooks);
-    if (isThenable(hooks)) hooks.then(undefined, () => undefined);
+    ignoreRejection(hooks);
     throw new TypeError(
       'a hook factory must return hooks or undefined at once; wait in onRequestHeaders instead',
     );

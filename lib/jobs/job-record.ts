@@ -8,9 +8,10 @@ import { describeError } from '../observe/describe-error.js';
 import { fieldsFirst, type Logger } from '../observe/logger.js';
 import { currentTracer, toException } from '../observe/spans.js';
 import { tryOrWarn } from '../support/warnings.js';
+import { roundMs } from '../support/round-ms.js';
 
 /** What was thrown, which may be anything. */
-export type Failure = { readonly error: unknown };
+export type Thrown = { readonly error: unknown };
 
 export interface JobOptions {
   /** Gives the job a span of this name, and names it on its line. Default: none. */
@@ -55,7 +56,7 @@ export class JobRecord {
   }
 
   /** Runs once, in the job's context. */
-  end(failure: Failure | undefined): void {
+  end(failure: Thrown | undefined): void {
     const { span, logger, watch } = this;
     if (span !== undefined)
       tryOrWarn('GRPC_CONTEXT_TELEMETRY_THREW', "ending a job's span failed", endSpan, span, failure);
@@ -72,18 +73,18 @@ export class JobRecord {
   private writeLine(logger: Logger, failed: boolean, err: unknown): void {
     const line = logBindings();
     addSpanIds(line, this.span);
-    const durationMs = Math.round((performance.now() - this.request.startedAt) * 1000) / 1000;
+    const durationMs = roundMs(performance.now() - this.request.startedAt);
     line.job = { name: this.name, durationMs };
     if (err !== undefined) line.err = err;
     fieldsFirst(logger)[failed ? 'error' : 'info'](line, 'job finished');
   }
 }
 
-function readError<T>(read: (error: unknown) => T, { error }: Failure): T | undefined {
+function readError<T>(read: (error: unknown) => T, { error }: Thrown): T | undefined {
   return tryOrWarn('GRPC_CONTEXT_TELEMETRY_THREW', "reading a job's error failed", read, error);
 }
 
-function endSpan(span: Span, failure: Failure | undefined): void {
+function endSpan(span: Span, failure: Thrown | undefined): void {
   if (failure !== undefined && span.isRecording()) {
     const exception = readError(toException, failure);
     span.setAttribute('error.type', exception?.name ?? '_OTHER');

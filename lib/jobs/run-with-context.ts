@@ -20,7 +20,7 @@ import { RequestState } from '../context/request-state.js';
 import { currentRequest, currentScope, runInScope } from '../context/store.js';
 import { continueTrace, headerMapGetter } from '../context/trace-headers.js';
 import { aLogger } from '../observe/logger.js';
-import { JobRecord, type Failure, type JobOptions } from './job-record.js';
+import { JobRecord, type Thrown, type JobOptions } from './job-record.js';
 import { readMessageHeaders } from './message-headers.js';
 
 export interface RunWithContextOptions extends JobOptions, TravellingHeaderOptions {
@@ -82,7 +82,7 @@ export function runDetached<T>(fn: () => T): T {
 }
 
 function run<T>(request: RequestState, record: JobRecord, fn: () => T): T {
-  const end = (failure?: Failure): void => {
+  const end = (failure?: Thrown): void => {
     if (request.ended) return;
     request.answer();
     request.end(failure !== undefined);

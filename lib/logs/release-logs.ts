@@ -28,7 +28,7 @@ export function addHold(request: Holding, hold: Hold): void {
 }
 
 /** Releases a request's lines at every destination, unless it has ended well and they are gone. */
-export function releaseRequest(request: Holding): boolean {
+function releaseRequest(request: Holding): boolean {
   const all = request[HOLDS] ?? [];
   if (all === 'released') return true;
   if (request.ended && !request.failed && !all.some((hold) => hold.isHolding)) return false;

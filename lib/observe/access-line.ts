@@ -4,6 +4,7 @@ import { addSpanIds, logBindings } from '../context/log-fields.js';
 import { warnOnce } from '../support/warnings.js';
 import { isStatusError } from '../rpc/status-error.js';
 import { statusName } from '../rpc/status.js';
+import { roundMs } from '../support/round-ms.js';
 import type { FinishedCall, Side } from './finished-call.js';
 import type { Logger } from './logger.js';
 
@@ -94,7 +95,7 @@ export function writeAccessLine(
     side: call.side,
     method: call.method,
     code: statusName(call.code),
-    durationMs: Math.round(call.durationMs * 1000) / 1000,
+    durationMs: roundMs(call.durationMs),
     peer: call.peer,
     sent: call.sent,
     received: call.received,

@@ -1,6 +1,6 @@
 import type { Attributes } from '@opentelemetry/api';
 import { isRecord, type Rule } from '../support/options.js';
-import { isThenable } from '../support/promises.js';
+import { ignoreRejection, isThenable } from '../support/promises.js';
 import { tryOrWarn, quote, warnOnce } from '../support/warnings.js';
 
 export interface MetricsOptions {
@@ -48,7 +48,7 @@ export function askAttributes({ attributes }: MetricsOptions): Attributes | unde
 function usable(given: unknown): Attributes | undefined {
   if (given === undefined) return undefined;
   if (isThenable(given) || !isRecord(given)) {
-    if (isThenable(given)) given.then(undefined, () => undefined);
+    ignoreRejection(given);
     warnOnce(
       CODE,
       'metrics.attributes must return an object such as { tenant }, at once; recording without it',

@@ -1,6 +1,7 @@
 import { NodeSDK } from '@opentelemetry/sdk-node';
 import { anInteger, aRecord, checkArgument, checkOptions } from '../support/options.js';
 import { runOutsideRequests } from '../context/store.js';
+import { withTimeout } from '../support/promises.js';
 
 /** The options of the installed `NodeSDK`, and one more. */
 export type TelemetryOptions = NonNullable<ConstructorParameters<typeof NodeSDK>[0]> & {
@@ -26,13 +27,10 @@ export function startTelemetry(options: TelemetryOptions = {}): Telemetry {
 
 /** With the collector down, the SDK retries for seconds and then rejects. */
 async function shutDown(sdk: NodeSDK, timeoutMs: number): Promise<boolean> {
-  let timer: NodeJS.Timeout | undefined;
-  const timeout = new Promise<boolean>((resolve) => (timer = setTimeout(resolve, timeoutMs, false)));
   try {
-    return await Promise.race([sdk.shutdown().then(() => true), timeout]);
+    const stopped = sdk.shutdown().then(() => true);
+    return (await withTimeout(stopped, timeoutMs)) ?? false;
   } catch {
     return false;
-  } finally {
-    clearTimeout(timer);
   }
 }

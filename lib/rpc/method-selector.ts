@@ -1,5 +1,5 @@
 import { optional } from '../support/options.js';
-import { isThenable } from '../support/promises.js';
+import { ignoreRejection, isThenable } from '../support/promises.js';
 import { warnOnce } from '../support/warnings.js';
 
 /** A list such as `['/pkg.Service/Method', 'grpc.health.v1.Health/*']`, or a test of the method's path. */
@@ -25,7 +25,7 @@ export function compileSelector(
         const selected: unknown = selector(path);
         // A promise is truthy, and would make every method public.
         if (!isThenable(selected)) return Boolean(selected);
-        selected.then(undefined, () => undefined);
+        ignoreRejection(selected);
         warnOnce(
           'GRPC_CONTEXT_METHOD_SELECTOR',
           'a method selector returned a promise; it must return true or false',

@@ -3,6 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Server } from '@grpc/grpc-js';
 import { sessionsOf } from '../grpc-js/server-sessions.js';
 import { anInteger, checkArgument, checkOptions, hasMethods, optional } from '../support/options.js';
+import { withTimeout } from '../support/promises.js';
 
 export interface DrainServerOptions {
   /** How long calls may take before they are cut off. Default: 10000. */
@@ -23,12 +24,7 @@ export function drainServer(server: Server, options: DrainServerOptions = {}): P
 
 async function drain(server: Server, timeoutMs: number): Promise<boolean> {
   const sessions = sessionsOf(server);
-  let timer: NodeJS.Timeout | undefined;
-  await new Promise((resolve) => {
-    timer = setTimeout(resolve, timeoutMs);
-    server.tryShutdown(resolve);
-  });
-  clearTimeout(timer);
+  await withTimeout(new Promise((resolve) => server.tryShutdown(resolve)), timeoutMs);
   // Node.js destroys a closed session once its last stream ends, so any other still has calls. The sessions
   // are listed again because a TLS handshake that was under way may have added one.
   const busy = [...sessions, ...sessionsOf(server)].filter((session) => !session.destroyed);

@@ -1,5 +1,5 @@
 import { isStatusError, type StatusError } from '../rpc/status-error.js';
-import { isThenable } from '../support/promises.js';
+import { ignoreRejection } from '../support/promises.js';
 import { tryOrWarn, warnOnce } from '../support/warnings.js';
 
 export type MapError = (error: unknown) => StatusError | undefined;
@@ -13,7 +13,7 @@ export function askMapError(mapError: MapError, error: unknown): StatusError | u
     error,
   );
   if (isStatusError(mapped)) return mapped;
-  if (isThenable(mapped)) mapped.then(undefined, () => undefined);
+  ignoreRejection(mapped);
   if (mapped)
     warnOnce(
       'GRPC_CONTEXT_MAP_ERROR',

@@ -13,3 +13,15 @@ export function callSafely(fn: () => unknown, onError: (error: unknown) => void)
     onError(error);
   }
 }
+
+/** For a promise from a function that had to answer at once. The caller warns of that, so its rejection is no news. */
+export function ignoreRejection(value: unknown): void {
+  if (isThenable(value)) value.then(undefined, () => undefined);
+}
+
+/** Settles as `work` does, or gives `undefined` if that takes longer than `timeoutMs`. */
+export function withTimeout<T>(work: Promise<T>, timeoutMs: number): Promise<T | undefined> {
+  let timer: NodeJS.Timeout | undefined;
+  const timeout = new Promise<undefined>((resolve) => (timer = setTimeout(resolve, timeoutMs, undefined)));
+  return Promise.race([work, timeout]).finally(() => clearTimeout(timer));
+}
