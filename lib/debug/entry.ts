@@ -81,7 +81,7 @@ export interface Slot {
 }
 
 const isLine = (event: Line | Call): event is Line => event instanceof Line;
-const isPending = (event: Line | Call): boolean => !isLine(event) && event.endedAt === undefined;
+export const isPending = (event: Line | Call): boolean => !isLine(event) && event.endedAt === undefined;
 
 let entries = 0;
 

@@ -2,7 +2,7 @@
 import { performance } from 'node:perf_hooks';
 import { isValidTraceId } from '@opentelemetry/api';
 import { roundMs } from '../support/round-ms.js';
-import type { Call, Entry, Work } from './entry.js';
+import { isPending, type Entry, type Work } from './entry.js';
 import { BOUNDS_MS, type Method, type RequestKind } from './methods.js';
 import { durationOf, RECENT_MS, SLOWEST_PER_METHOD, type Recorder } from './recorder.js';
 
@@ -195,7 +195,6 @@ function requestDetails(entry: Entry, max: number): RequestDetails {
   };
 }
 
-const isPending = (call: Call): boolean => call.endedAt === undefined;
 const byStart = (a: Entry, b: Entry): number => a.startedAt - b.startedAt;
 const listOf = <Row>(rows: Row[], count: number): List<Row> => ({ rows, more: count - rows.length });
 const since = (start: number, end = performance.now()): number => roundMs(end - start);

@@ -38,8 +38,9 @@ const aDestination = optional('a pino destination, such as pino.destination() or
 const aLevel = optional("a level's name or number", (value) => isText(value) || Number.isFinite(value));
 
 /**
- * Wraps a pino destination, so that a request's debug lines are written only if it goes wrong: `pino({ level: 'debug',
- * mixin: logBindings }, holdLogs(pino.destination()))`. The result has the destination's other methods and its events.
+ * Wraps a pino destination, so that a request's debug lines are written only if it goes wrong:
+ * `pino({ level: 'debug', mixin: logBindings }, holdLogs(pino.destination()))`.
+ * The result has the destination's other methods and its events.
  */
 export function holdLogs<T extends LogDestination>(destination: T, options: HoldLogsOptions = {}): T {
   checkArgument('holdLogs', 'destination', destination, aDestination);

@@ -86,8 +86,8 @@ export class Observer {
 
   /** Whether a call that ends with this code has gone wrong, by default or by this interceptor's `logLevel`. */
   isFailure(code: Code): boolean {
-    if (code === Code.OK || isFailure(code) || this.logLevel === defaultLogLevel) return isFailure(code);
-    return ['warn', 'error', 'fatal'].includes(askLevel(this.logLevel, code, this.side));
+    if (code === Code.OK) return false;
+    return isFailure(code) || ['warn', 'error', 'fatal'].includes(askLevel(this.logLevel, code, this.side));
   }
 
   serializeError(error: unknown): unknown {

@@ -17,4 +17,10 @@ export function filesIn(dir) {
     .sort();
 }
 
+/** Copies to dist/ what tsc made of a source, with its map. */
+export function copyBuilt(source, extension) {
+  const file = path.relative('lib', source).replace(/\.ts$/, extension);
+  for (const name of [file, `${file}.map`]) write(`dist/${name}`, read(`build/${name}`));
+}
+
 export const sourcesIn = (dir) => filesIn(dir).filter((file) => /(?<!\.d)\.ts$/.test(file));

@@ -11,7 +11,7 @@ import { once } from 'node:events';
 import { existsSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { isDeepStrictEqual } from 'node:util';
-import { filesIn, read, sourcesIn, write } from './files.js';
+import { copyBuilt, filesIn, read, sourcesIn, write } from './files.js';
 
 const RECORD = 'build/last-build.json';
 const SETTINGS = [
@@ -55,10 +55,7 @@ function removeOutputOfRemovedSources(lastOutputs) {
 
 /** For the specs of internal modules. package.json's `files` leaves these out. */
 function copyUnbundled() {
-  for (const source of sources.filter((file) => !file.endsWith('/index.ts'))) {
-    const file = source.replace(/^lib\/(.*)\.ts$/, '$1.js');
-    for (const name of [file, `${file}.map`]) write(`dist/${name}`, read(`build/${name}`));
-  }
+  for (const source of sources.filter((file) => !file.endsWith('/index.ts'))) copyBuilt(source, '.js');
 }
 
 async function build(lastOutputs) {

@@ -1,8 +1,7 @@
 // Writes the ES modules of dist/: a file for each entry point, and in dist/shared/ what several of them use.
-import path from 'node:path';
 import { entryPoints } from '../entry-points.js';
 import { bundle } from './esbuild.js';
-import { read, write } from './files.js';
+import { copyBuilt, write } from './files.js';
 
 const CHUNK = /chunk-[A-Z\d]{8}/g;
 
@@ -17,11 +16,6 @@ function chunkNames({ outputs }) {
   return (text) => text.replace(CHUNK, (chunk) => users[chunk].join('-'));
 }
 
-function copyDeclarations(source) {
-  const file = path.relative('lib', source).replace(/\.ts$/, '.d.ts');
-  for (const name of [file, `${file}.map`]) write(`dist/${name}`, read(`build/${name}`));
-}
-
 export async function writeModules(sources) {
   const { metafile, files } = await bundle({
     entryPoints: entryPoints.map(({ stem }) => ({ in: `lib/${stem}.ts`, out: stem })),
@@ -33,5 +27,5 @@ export async function writeModules(sources) {
   });
   const renameChunks = chunkNames(metafile);
   for (const file of files) write(renameChunks(file.path), renameChunks(file.text));
-  sources.forEach(copyDeclarations);
+  for (const source of sources) copyBuilt(source, '.d.ts');
 }
