@@ -1,23 +1,17 @@
 import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import path from 'node:path';
 import { build } from 'esbuild';
 import { PROTOS } from '../../spec/logs/vault.js';
-import { inCheckout, INSTALL_TIMEOUT_MS, npm, run } from '../support/commands.js';
-import { tempDir } from '../support/temp-dir.js';
+import { inCheckout, INSTALL_TIMEOUT_MS, installLocked, run } from '../support/commands.js';
 
 const FILES = ['vault.proto', 'cards.proto'];
 
 /** Installs the generators outside the checkout. Each function of the result runs one, and loads what it made. */
 export async function installGenerators() {
-  const dir = tempDir('payloads');
-  for (const file of ['package.json', 'package-lock.json']) {
-    cpSync(inCheckout(`interop/payloads/${file}`), path.join(dir, file));
-  }
+  const { dir, require } = await installLocked('payloads');
   for (const file of FILES) cpSync(path.join(PROTOS, file), path.join(dir, 'protos', file));
-  await npm(dir, 'ci', '--ignore-scripts');
+  cpSync(inCheckout('interop/payloads/wrappers.proto'), path.join(dir, 'protos/wrappers.proto'));
 
-  const require = createRequire(path.join(dir, 'package.json'));
   const bin = (name) => path.join(dir, 'node_modules/.bin', name);
   const buf = (...args) =>
     run(bin('buf'), args, { cwd: dir, env: { BUF_CACHE_DIR: path.join(dir, 'cache') } });

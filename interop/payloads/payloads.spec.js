@@ -1,6 +1,9 @@
+import { promisify } from 'node:util';
+import grpc from '@grpc/grpc-js';
 import { expect } from 'chai';
+import { wrapService } from '../../dist/index.js';
 import { camelCased, deposit, loadVault, PROTOS, REDACTED, roundTrip, show } from '../../spec/logs/vault.js';
-import { itForKinds } from '../../spec/support/harness.js';
+import { connect, itForKinds, serve } from '../../spec/support/harness.js';
 import { INSTALL_TIMEOUT_MS, run } from '../support/commands.js';
 import { installGenerators } from './generate.js';
 
@@ -130,6 +133,25 @@ describe('payloads of generated code', function () {
       });
     });
   }
+
+  it("may be a handler's answer as the boolean, string or array that ts-proto makes of a wrapper type", async () => {
+    const options = ['outputServices=grpc-js'];
+    const { WrappersService: service } = await generators.withPlugin(
+      'protoc-gen-ts_proto',
+      options,
+      'wrappers.ts',
+    );
+    const Client = grpc.makeClientConstructor(service, 'Wrappers');
+    const answers = { flag: [true, false], text: ['hi', ''], list: [[1, 'a'], []] };
+    for (const [method, values] of Object.entries(answers)) {
+      for (const value of values) {
+        const { address } = await serve(wrapService({ [method]: async () => value }), [], { service });
+        const client = connect(address, [], { Client });
+        const answer = promisify(client[method]).call(client, {}, { deadline: Date.now() + 10_000 });
+        expect(await answer).to.eql(value);
+      }
+    }
+  });
 
   it('are refused as `services`, with the remedy', async () => {
     const { withPlugin } = generators;

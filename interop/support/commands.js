@@ -1,4 +1,6 @@
 import { execFile } from 'node:child_process';
+import { cpSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { tempDir } from './temp-dir.js';
@@ -36,6 +38,15 @@ const NPM_SETTINGS = {
 
 export const npm = (cwd, ...args) =>
   run('npm', args, { cwd, env: NPM_SETTINGS, timeout: INSTALL_TIMEOUT_MS });
+
+/** Installs outside the checkout what the lock file of a folder of interop/ pins. */
+export async function installLocked(folder) {
+  const dir = tempDir(folder);
+  for (const file of ['package.json', 'package-lock.json'])
+    cpSync(inCheckout(`interop/${folder}/${file}`), path.join(dir, file));
+  await npm(dir, 'ci', '--ignore-scripts');
+  return { dir, require: createRequire(path.join(dir, 'package.json')) };
+}
 
 /** Builds and packs the library, and gives the tarball's path. */
 export async function pack() {
