@@ -1,7 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { cpSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import path from 'node:path';
 import { SpanKind, SpanStatusCode } from '@opentelemetry/api';
 import { expect } from 'chai';
 import { wrapService } from '../../dist/index.js';
@@ -18,17 +15,9 @@ import {
 } from '../../spec/support/harness.js';
 import { startSdk, TRACE_ID, traceparent } from '../../spec/support/telemetry.js';
 import { prepareRedis } from '../redis/redis.js';
-import { inCheckout, INSTALL_TIMEOUT_MS, npm } from '../support/commands.js';
+import { INSTALL_TIMEOUT_MS, installLocked } from '../support/commands.js';
 import { startProgram } from '../support/program.js';
-import { tempDir } from '../support/temp-dir.js';
 import { enqueue, inContext } from './jobs.js';
-
-async function installBullMq() {
-  const dir = tempDir('bullmq');
-  cpSync(inCheckout('interop/bullmq'), dir, { recursive: true });
-  await npm(dir, 'ci', '--ignore-scripts');
-  return createRequire(path.join(dir, 'index.js'))('bullmq');
-}
 
 describe('a BullMQ job that a gRPC request has queued', () => {
   let bullMq, redis, connection;
@@ -38,7 +27,7 @@ describe('a BullMQ job that a gRPC request has queued', () => {
     const { config, url } = await prepareRedis();
     redis = startProgram('redis-server', [config]);
     connection = { host: '127.0.0.1', port: Number(new URL(url).port) };
-    bullMq = await installBullMq();
+    bullMq = (await installLocked('bullmq')).require('bullmq');
   });
 
   after(() => redis?.stop());

@@ -1,16 +1,12 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { expect } from 'chai';
+import { filesIn, read } from '../../spec/support/files.js';
 import { INSTALL_TIMEOUT_MS, node } from '../support/commands.js';
 import { manifestOf, setUp } from './installs.js';
 
 const LIBRARY = 'grpc-request-context';
 
-const read = (file) => readFileSync(file, 'utf8');
-const filesIn = (dir, ending) =>
-  readdirSync(dir, { recursive: true })
-    .filter((file) => file.endsWith(ending))
-    .map((file) => path.join(dir, file));
 const sourcesOf = (file) =>
   JSON.parse(read(`${file}.map`)).sources.map((source) => path.resolve(path.dirname(file), source));
 const namesIn = (files, pattern) =>

@@ -1,4 +1,5 @@
 import { generateKeyPairSync } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect } from 'chai';
 import { SignJWT } from 'jose';
@@ -60,20 +61,25 @@ describe("the package under its users' tools", function () {
   it('gives @arethetypeswrong/cli nothing to say', () => tool('attw', [tarball]));
 
   describe('takes returning handlers and async generators of all four kinds, and with ReturningHandlers no wrong one, as', () => {
+    function checkTypes(generator) {
+      writeFileSync(path.join(tools, 'handlers/generator.ts'), `export * from './returning-${generator}';\n`);
+      return tool('tsc', [...STRICT, `handlers/${generator}.ts`, 'handlers/wrong-handlers.ts']);
+    }
+
     it("ts-proto's handler types", async () => {
       const plugin = { local: bin('protoc-gen-ts_proto'), out: 'generated', opt: 'outputServices=grpc-js' };
       const template = JSON.stringify({ version: 'v2', plugins: [plugin] });
       await tool('buf', ['generate', '--template', template, 'echo.proto'], {
         BUF_CACHE_DIR: path.join(tools, 'cache'),
       });
-      await tool('tsc', [...STRICT, 'handlers/ts-proto.ts', 'handlers/returning-ts-proto.ts']);
+      await checkTypes('ts-proto');
     });
 
     it("proto-loader-gen-types' handler types", async () => {
       await tool('proto-loader-gen-types', [
         ...['--defaults', '--grpcLib', '@grpc/grpc-js', '--outDir', 'generated/loader', 'echo.proto'],
       ]);
-      await tool('tsc', [...STRICT, 'handlers/proto-loader.ts', 'handlers/returning-proto-loader.ts']);
+      await checkTypes('proto-loader');
     });
   });
 });

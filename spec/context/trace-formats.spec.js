@@ -1,13 +1,7 @@
 import { propagation, SpanKind, trace } from '@opentelemetry/api';
 import { expect } from 'chai';
-import {
-  clientContextInterceptor,
-  httpContextMiddleware,
-  logBindings,
-  outgoingHeaders,
-  runWithContext,
-} from 'grpc-request-context';
-import { echoing, itForKinds, serveHttp, start, UUID } from '../support/harness.js';
+import { clientContextInterceptor, logBindings, outgoingHeaders, runWithContext } from 'grpc-request-context';
+import { echoing, itForKinds, serveInContext, start, UUID } from '../support/harness.js';
 import { startSdk } from '../support/telemetry.js';
 
 describe("other tracers' headers", () => {
@@ -29,10 +23,7 @@ describe("other tracers' headers", () => {
       return seen;
     },
     async 'req.headers'(options) {
-      const middleware = httpContextMiddleware(options);
-      const url = await serveHttp((req, res) =>
-        middleware(req, res, () => res.end(JSON.stringify(req.headers))),
-      );
+      const url = await serveInContext((req, res) => res.end(JSON.stringify(req.headers)), options);
       return (await fetch(url, { headers })).json();
     },
   };
@@ -101,8 +92,7 @@ describe('a propagator of grpc-trace-bin', () => {
     ]);
     expect(headers[KEY]).to.be.a('string');
     expect(runWithContext({ headers }, logBindings).trace_id).to.equal(trace_id);
-    const middleware = httpContextMiddleware();
-    const url = await serveHttp((req, res) => middleware(req, res, () => res.end(logBindings().trace_id)));
+    const url = await serveInContext((req, res) => res.end(logBindings().trace_id));
     expect(await (await fetch(url, { headers })).text()).to.equal(trace_id);
   });
 });

@@ -3,7 +3,7 @@ import http from 'node:http';
 import { expect } from 'chai';
 import express from 'express';
 import { httpContextMiddleware, onRequestEnd, runDetached, runWithContext } from 'grpc-request-context';
-import { afterTest, deferred, outcomeOf, recorder, serveHttp } from '../support/harness.js';
+import { afterTest, deferred, outcomeOf, recorder, serveHttp, serveInContext } from '../support/harness.js';
 import { startSdk, TRACE_ID, traceparent } from '../support/telemetry.js';
 
 /** Stands where the debug page does, and gives the work that has ended. */
@@ -20,11 +20,6 @@ function watch() {
   return ended;
 }
 
-function serveRoute(route) {
-  const middleware = httpContextMiddleware();
-  return serveHttp((req, res) => middleware(req, res, () => route(req, res)));
-}
-
 const get = async (url, options) => (await once(http.get(url, options), 'response'))[0].resume();
 
 describe('what the debug page is told', () => {
@@ -36,7 +31,7 @@ describe('what the debug page is told', () => {
   ]) {
     it(`names an HTTP request for ${path} "${name}"`, async () => {
       const ended = watch();
-      await get(await serveRoute((req, res) => res.end()), { path });
+      await get(await serveInContext((req, res) => res.end()), { path });
       expect((await ended.reach(1))[0]).to.include({ kind: 'http', name, status: '200', failed: false });
     });
   }
@@ -51,7 +46,7 @@ describe('what the debug page is told', () => {
   it("has an HTTP request's ID, trace, peer and failure", async () => {
     startSdk();
     const ended = watch();
-    const url = await serveRoute((req, res) => res.writeHead(503).end());
+    const url = await serveInContext((req, res) => res.writeHead(503).end());
     await get(url, { headers: { 'x-request-id': 'r1', traceparent: traceparent() } });
     const [outcome] = await ended.reach(1);
     expect(outcome).to.include({ requestId: 'r1', traceId: TRACE_ID, status: '503', failed: true });
@@ -60,7 +55,7 @@ describe('what the debug page is told', () => {
 
   it('hears once that the client has left', async () => {
     const [ended, arrived] = [watch(), deferred()];
-    const url = await serveRoute((req) =>
+    const url = await serveInContext((req) =>
       arrived.resolve({ closed: new Promise((r) => req.on('close', r)) }),
     );
     const request = http.get(url).on('error', () => {});

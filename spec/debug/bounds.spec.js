@@ -1,14 +1,13 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { clientContextInterceptor, getContext, runWithContext } from 'grpc-request-context';
+import { clientContextInterceptor, getContext } from 'grpc-request-context';
 import { heldLogs } from '../logs/support.js';
 import { countAlive } from '../support/gc.js';
-import { deferred, echoing, itForKinds, never, range, start } from '../support/harness.js';
+import { deferred, echoing, itForKinds, never, range, serveInContext, start } from '../support/harness.js';
 import { runProgram } from '../support/program.js';
-import { idsOf, messagesOf, send, serveInContext, startPage, startStuck, withId } from './support.js';
+import { idsOf, job, messagesOf, send, startPage, startStuck, withId } from './support.js';
 
 const MIB = 2 ** 20;
-const job = (requestId, fn = () => {}, name = 'work') => runWithContext({ requestId, name }, fn);
 const fail = () => Promise.reject(new Error('planned'));
 const ignore = () => {};
 

@@ -4,7 +4,6 @@ import {
   clientContextInterceptor,
   holdLogs,
   runDetached,
-  runWithContext,
   StatusError,
   wrapService,
 } from 'grpc-request-context';
@@ -20,13 +19,13 @@ import {
   never,
   pathOf,
   range,
+  serveInContext,
   start,
   warnings,
 } from '../support/harness.js';
 import { startSdk, TRACE_ID, traceparent } from '../support/telemetry.js';
-import { idsOf, messagesOf, send, serveInContext, startPage, startStuck, withId } from './support.js';
+import { idsOf, job, messagesOf, send, startPage, startStuck, withId } from './support.js';
 
-const job = (requestId, fn = () => {}, name = 'work') => runWithContext({ requestId, name }, fn);
 const throwing = (error) => wrapService(handlers(() => Promise.reject(error)));
 
 describe('the debug page', () => {

@@ -2,12 +2,13 @@ import { once } from 'node:events';
 import http from 'node:http';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { clientContextInterceptor, httpContextMiddleware } from 'grpc-request-context';
+import { clientContextInterceptor, runWithContext } from 'grpc-request-context';
 import { startDebugPage } from 'grpc-request-context/debug';
 import { heldLogs } from '../logs/support.js';
-import { afterTest, echoing, invoke, never, recorder, serveHttp, start } from '../support/harness.js';
+import { afterTest, echoing, invoke, never, recorder, start } from '../support/harness.js';
 
 export const withId = (id) => ({ headers: { 'x-request-id': id } });
+export const job = (requestId, fn = () => {}, name = 'work') => runWithContext({ requestId, name }, fn);
 export const idsOf = ({ rows }) => rows.map(({ requestId }) => requestId);
 export const messagesOf = ({ lines }) => lines.rows.map((line) => JSON.parse(line.text).msg);
 
@@ -60,9 +61,4 @@ export async function startStuck() {
     { logs },
   );
   return { ...front, arrivals };
-}
-
-export function serveInContext(route) {
-  const withContext = httpContextMiddleware();
-  return serveHttp((req, res) => withContext(req, res, () => route(req, res)));
 }

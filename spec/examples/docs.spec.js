@@ -1,14 +1,10 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { expect } from 'chai';
 import ts from 'typescript';
+import { filesIn, read } from '../support/files.js';
 import { runProgram } from '../support/program.js';
 
-const read = (file) => readFileSync(file, 'utf8');
-const filesIn = (folder, ending) =>
-  readdirSync(folder, { recursive: true })
-    .filter((name) => name.endsWith(ending))
-    .map((name) => path.join(folder, name));
 const manual = filesIn('docs', '.md');
 const packedPages = ['README.md', ...manual];
 const pages = [...packedPages, 'CONTRIBUTING.md', 'bench/README.md'];

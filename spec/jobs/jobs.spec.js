@@ -10,13 +10,11 @@ import {
 } from 'grpc-request-context';
 import { Writable } from 'node:stream';
 import winston from 'winston';
-import { captureLogs, nextTurn, outcomeOf, UUID, warnings } from '../support/harness.js';
+import { captureLogs, nextTurn, outcomeOf, raise, UUID, warnings } from '../support/harness.js';
 import { PARENT_ID, startSdk, TRACE_ID, traceparent } from '../support/telemetry.js';
 
 const failure = Object.assign(new RangeError('mailbox full'), { request: { password: 'secret' } });
-const fail = () => {
-  throw failure;
-};
+const fail = () => raise(failure);
 
 describe('a job with a logger', () => {
   it('gets one line at info, after its end listeners and with its fields', async () => {

@@ -20,6 +20,7 @@ import {
   handlers,
   itForKinds,
   nextTurn,
+  raise,
   range,
   recorder,
   start,
@@ -27,9 +28,6 @@ import {
 } from '../support/harness.js';
 import { startSdk } from '../support/telemetry.js';
 
-const raise = (error) => {
-  throw error;
-};
 const startFailing = (error, setup) => start(wrapService(handlers(() => raise(error))), setup);
 const refusals = () =>
   new AggregateError(

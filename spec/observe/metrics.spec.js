@@ -1,6 +1,5 @@
 import { randomBytes } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
-import { context, metrics, propagation, trace } from '@opentelemetry/api';
 import { PrometheusExporter } from '@opentelemetry/exporter-prometheus';
 import { expect } from 'chai';
 import {
@@ -9,9 +8,7 @@ import {
   runWithContext,
   serverContextInterceptor,
 } from 'grpc-request-context';
-import { startTelemetry } from 'grpc-request-context/otel';
 import {
-  afterTest,
   Code,
   deferred,
   Echo,
@@ -29,15 +26,12 @@ import {
   streamsResponses,
   warnings,
 } from '../support/harness.js';
+import { startSdk } from '../support/telemetry.js';
 
 /** Starts the SDK with the real Prometheus exporter. Gives a function that scrapes the samples of one series. */
 async function startPrometheus() {
   const exporter = new PrometheusExporter({ preventServerStart: true });
-  const { shutdown } = startTelemetry({ autoDetectResources: false, metricReaders: [exporter] });
-  afterTest(async () => {
-    await shutdown();
-    for (const api of [context, metrics, propagation, trace]) api.disable();
-  });
+  startSdk({}, exporter);
   const url = await serveHttp((req, res) => exporter.getMetricsRequestHandler(req, res));
   return async (name) =>
     [...(await (await fetch(url)).text()).matchAll(new RegExp(`^${name}{(.*)} (\\S+)$`, 'gm'))].map(

@@ -1,24 +1,7 @@
 import { expect } from 'chai';
-import {
-  defineServerInterceptor,
-  getContext,
-  holdLogs,
-  logBindings,
-  StatusError,
-  wrapService,
-} from 'grpc-request-context';
-import pino from 'pino';
-import {
-  Code,
-  echoing,
-  handlers,
-  itForKinds,
-  raise,
-  range,
-  recorder,
-  start,
-  stopClock,
-} from '../support/harness.js';
+import { defineServerInterceptor, getContext, StatusError, wrapService } from 'grpc-request-context';
+import { heldLogs } from '../logs/support.js';
+import { Code, echoing, handlers, itForKinds, raise, range, start, stopClock } from '../support/harness.js';
 import { startSdk } from '../support/telemetry.js';
 
 const inAMinute = () => ({ deadline: Date.now() + 60_000 });
@@ -105,16 +88,13 @@ describe('a deadline so far ahead that grpc-js misreads it as past', () => {
 
 describe('held lines', () => {
   async function messagesOf(kind, work, context) {
-    const lines = recorder();
-    const logger = pino(
-      { level: 'debug', mixin: logBindings },
-      holdLogs({ write: (text) => lines.add(JSON.parse(text).msg) }),
-    );
+    const { logger, finished, texts } = heldLogs();
     const { call } = await start(wrapService(echoing(() => (logger.debug('held'), work()))), {
       context: { logger, ...context },
     });
     await call(kind, inAMinute());
-    return lines.until(() => lines.includes('call finished'));
+    await finished.reach(1);
+    return texts();
   }
   const refuse = () => raise(new StatusError(Code.INVALID_ARGUMENT, 'no'));
 

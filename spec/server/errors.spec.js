@@ -20,6 +20,7 @@ import {
   itForKinds,
   metadata,
   never,
+  raise,
   recorder,
   start,
   warnings,
@@ -29,9 +30,6 @@ import { startSdk } from '../support/telemetry.js';
 class NoSuchRow extends Error {}
 const mapError = (error) =>
   error instanceof NoSuchRow ? new StatusError(Code.NOT_FOUND, `none for ${getRequestId()}`) : undefined;
-const raise = (error) => {
-  throw error;
-};
 const OWN = { headers: { 'x-request-id': 'own' } };
 
 describe('mapError', () => {

@@ -3,7 +3,7 @@ import http from 'node:http';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import grpc from '@grpc/grpc-js';
-import { logBindings, serverContextInterceptor } from 'grpc-request-context';
+import { httpContextMiddleware, logBindings, serverContextInterceptor } from 'grpc-request-context';
 import pino from 'pino';
 import { Echo, echoing, invoke, KINDS, pathOf } from './echo.js';
 import { afterTest } from './hooks.js';
@@ -148,6 +148,11 @@ export async function listen(server) {
 }
 
 export const serveHttp = (listener) => listen(http.createServer(listener));
+
+export function serveInContext(route, options) {
+  const middleware = httpContextMiddleware(options);
+  return serveHttp((req, res) => middleware(req, res, () => route(req, res)));
+}
 
 /** The URL of a loopback port that nothing listens on. */
 export async function closedUrl() {

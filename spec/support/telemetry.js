@@ -14,9 +14,8 @@ class PullReader extends MetricReader {
 }
 
 /** Starts the real SDK for one test, with its spans and metrics kept in memory. */
-export function startSdk(processor = {}) {
+export function startSdk(processor = {}, reader = new PullReader()) {
   const [started, spans] = [[], recorder()];
-  const reader = new PullReader();
   const idle = async () => {};
   const { shutdown } = startTelemetry({
     autoDetectResources: false,

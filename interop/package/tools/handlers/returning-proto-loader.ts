@@ -5,7 +5,7 @@ import type { EchoHandlers } from '../generated/loader/echo/Echo';
 
 type Handlers = ReturningHandlers<EchoHandlers>;
 declare const service: ServiceDefinition;
-const note = { text: 'a' };
+export const note = { text: 'a' };
 
 const right: Handlers = {
   Unary: ({ request }) => ({ ...note, text: request.text }),
@@ -22,43 +22,10 @@ const right: Handlers = {
 };
 new Server().addService(service, wrapService<Handlers>(right));
 
-export const wrongUnary: Handlers['Unary'][] = [
-  // @ts-expect-error a field of the wrong type
-  async () => ({ ...note, text: 1 }),
-  // @ts-expect-error another message
-  async () => ({ title: 'a' }),
-  // @ts-expect-error no response
-  async () => {},
-  // @ts-expect-error no response on one path
-  ({ request }) => (request.text ? note : undefined),
-  // @ts-expect-error a scalar
-  () => 'a',
-  // @ts-expect-error a list
-  () => [note],
-  // @ts-expect-error a generator
-  async function* () {
-    yield note;
-  },
-  // @ts-expect-error a callback, beside which the result is ignored
-  (_: unknown, callback: () => void) => (callback(), note),
-  // @ts-expect-error a Note has no such field
-  ({ request }) => ({ ...note, text: request.title }),
-];
-// @ts-expect-error no response
-export const wrongClientStream: Handlers['ClientStream'] = async () => {};
-
-export const wrongStreams: (Handlers['ServerStream'] & Handlers['Bidi'])[] = [
-  // @ts-expect-error one message
-  async () => note,
-  // @ts-expect-error a list, which would be ignored
-  () => [note],
-  // @ts-expect-error nothing
-  async () => {},
-  // @ts-expect-error a field of the wrong type
-  async function* () {
-    yield { ...note, text: 1 };
-  },
-];
+// For wrong-handlers.ts
+export type Unary = Handlers['Unary'];
+export type ClientStream = Handlers['ClientStream'];
+export type ResponseStream = Handlers['ServerStream'] & Handlers['Bidi'];
 
 // @ts-expect-error a misspelt method
 export const misspelt: Handlers = { ...right, unray: () => note };
