@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { closedUrl, range } from '../../spec/support/harness.js';
 import { INSTALL_TIMEOUT_MS } from '../support/commands.js';
@@ -24,13 +23,7 @@ describe('the recipe for etcd3', () => {
       `--initial-advertise-peer-urls=${peerUrl}`,
       `--initial-cluster=default=${peerUrl}`,
     ]);
-    const failed = etcd.line(() => false);
-    const isReady = () =>
-      fetch(`${url}/health`).then(
-        ({ ok }) => ok,
-        () => false,
-      );
-    while (!(await Promise.race([isReady(), failed]))) await sleep(50);
+    await etcd.until(async () => (await fetch(`${url}/health`)).ok);
   });
   after(() => etcd?.stop());
 

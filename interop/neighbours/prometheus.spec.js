@@ -2,8 +2,10 @@ import { readFileSync } from 'node:fs';
 import { parseEnv } from 'node:util';
 import { expect } from 'chai';
 import { closedUrl, echoing, KINDS, pathOf, serve } from '../../spec/support/harness.js';
-import { inCheckout } from '../support/commands.js';
+import { inCheckout, INSTALL_TIMEOUT_MS } from '../support/commands.js';
+import { ensureDebianPackages } from '../support/debian.js';
 import { NO_EXPORTERS, readRecipe, startApp, useNeighbours } from './start-app.js';
+import { startPrometheus } from './start-prometheus.js';
 
 const parse = (text) =>
   [...text.matchAll(/^(\w+)\{(.*)\} (\S+)$/gm)].map(([, name, labels, value]) => ({
@@ -14,6 +16,17 @@ const parse = (text) =>
 
 describe('the recipes for Prometheus', () => {
   useNeighbours();
+
+  before(function () {
+    this.timeout(INSTALL_TIMEOUT_MS);
+    return ensureDebianPackages('prometheus');
+  });
+
+  async function endCalls(app) {
+    for (const kind of KINDS) {
+      for (const text of ['relay', 'missing', 'bug']) await app.call(kind, text, text);
+    }
+  }
 
   /** Starts the app, ends three calls of each kind, and leaves one open. */
   async function startAndCall() {
@@ -30,27 +43,16 @@ describe('the recipes for Prometheus', () => {
       },
       reaches: [address],
     });
-    for (const kind of KINDS) {
-      for (const text of ['relay', 'missing', 'bug']) await app.call(kind, text, text);
-    }
+    await endCalls(app);
     await app.hang('bidi', 'open');
-    return { ...app, scrape: async () => (await fetch(`${url}/metrics`)).text() };
+    return { ...app, url, scrape: async () => (await fetch(`${url}/metrics`)).text() };
   }
 
-  it('name only series and labels that a scrape has, and these count what the queries say', async () => {
+  it('name only series and labels that a scrape has, and count each call by its status', async () => {
     const text = await (await startAndCall()).scrape();
     const series = parse(text);
     const named = (name) => series.filter((one) => one.name === name);
     const has = (name, labels) => named(name).some((one) => labels.every((label) => label in one));
-
-    const queries = readRecipe('prometheus/queries.promql').replace(/^#.*/gm, '').trim().split(/\n\n+/);
-    expect(queries).to.have.length(4);
-    for (const query of queries) {
-      const labels = [...query.matchAll(/by \((.*?)\)|\{(\w+)/g)].flatMap(([, by, one]) =>
-        (by ?? one).split(', '),
-      );
-      for (const name of query.match(/\w+_server_\w+/g)) expect(has(name, labels), query).to.equal(true);
-    }
 
     const rows = readFileSync(inCheckout('docs/integrations/prometheus.md'), 'utf8').match(/^\| `.*/gm);
     for (const row of rows) {
@@ -77,6 +79,28 @@ describe('the recipes for Prometheus', () => {
     expect(open.map((one) => [one.rpc_method, one.value])).to.eql([['echo.Echo/Bidi', 1]]);
     expect(named('rpc_client_call_duration_count').map(({ value }) => value)).to.eql([4]);
     expect(named('request_context_client_open_calls').map(({ value }) => value)).to.eql([0]);
+  });
+
+  it("give each method's rate, error share, latency and open calls on a real Prometheus", async () => {
+    const app = await startAndCall();
+    const prometheus = await startPrometheus(app.url);
+    // A rate needs a rise between two scrapes.
+    await prometheus.reach('sum(rpc_server_call_duration_count) == 12');
+    await endCalls(app);
+    await prometheus.reach('sum(rpc_server_call_duration_count) == 24');
+
+    const queries = readRecipe('prometheus/queries.promql').trim().split('\n\n');
+    expect(queries).to.have.length(4);
+    const results = await Promise.all(queries.map(prometheus.query));
+    for (const kind of KINDS) {
+      const [rate, errorShare, p99, open] = results.map((samples) =>
+        Number(samples.find(({ metric }) => metric.rpc_method === pathOf(kind).slice(1))?.value[1]),
+      );
+      expect(rate, kind).to.be.above(0);
+      expect(errorShare, kind).to.be.closeTo(1 / 3, 0.001);
+      expect(p99, kind).to.be.above(0);
+      expect(open, kind).to.equal(kind === 'bidi' ? 1 : 0);
+    }
   });
 
   it('count each call once in prom-client, a cancelled one too', async () => {

@@ -2,10 +2,9 @@ import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { afterTest, closedUrl } from '../../spec/support/harness.js';
 import { inCheckout } from '../support/commands.js';
-import { startProgram } from '../support/program.js';
+import { poll, startProgram } from '../support/program.js';
 import { tempDir } from '../support/temp-dir.js';
 
 /** The proxies call out from this loopback address, so that a server can tell them from their callers. */
@@ -66,22 +65,11 @@ async function startProxy(name, argsFor, config, target) {
 
   const proxy = startProgram(`/usr/sbin/${name}`, argsFor(file));
   afterTest(proxy.stop);
-  const failed = proxy.line(() => false);
-  await poll(() => Promise.race([accepts(port), failed]));
+  await proxy.until(() => accepts(port));
   return { address, dir };
 }
 
 function accepts(port) {
   const socket = net.connect(port, '127.0.0.1');
-  return once(socket, 'connect').then(
-    () => (socket.destroy(), true),
-    () => false,
-  );
-}
-
-async function poll(test) {
-  for (let tries = 0; !(await test()); tries++) {
-    if (tries === 3000) throw new Error(`Gave up waiting for ${test}`);
-    await sleep(10);
-  }
+  return once(socket, 'connect').then(() => socket.destroy());
 }

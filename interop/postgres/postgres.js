@@ -1,5 +1,4 @@
 import { chownSync, readdirSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { run } from '../support/commands.js';
 import { ensureDebianPackages } from '../support/debian.js';
 import { startProgram } from '../support/program.js';
@@ -25,8 +24,6 @@ export async function startPostgres() {
 
   await run(...tool('initdb', '-D', dir, '-U', LOGIN.user, '--auth=trust', '--no-sync'), options);
   const server = startProgram(...tool('postgres', '-D', dir, '-k', dir, '-h', '', '-F'), options);
-  const failed = server.line(() => false);
-  const isReady = () => run(...tool('pg_isready', '-h', dir), options).catch(() => false);
-  while (!(await Promise.race([isReady(), failed]))) await sleep(50);
+  await server.until(() => run(...tool('pg_isready', '-h', dir), options));
   return { connection: { ...LOGIN, host: dir }, stop: server.stop };
 }
