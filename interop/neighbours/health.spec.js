@@ -4,7 +4,7 @@ import grpc from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
 import { expect } from 'chai';
 import { service as healthService } from 'grpc-health-check';
-import { afterTest, Code } from '../../spec/support/harness.js';
+import { Code, connect } from '../../spec/support/harness.js';
 import { startApp, useNeighbours } from './start-app.js';
 
 function reflectionService(version) {
@@ -19,19 +19,13 @@ describe('the recipe for health checks and reflection', () => {
 
   it('answers both with no token and no access line, and keeps other methods closed', async () => {
     const app = await startApp(['health/server.js']);
-    function connect(service) {
-      const client = new (grpc.makeClientConstructor(service, ''))(
-        app.address,
-        grpc.credentials.createInsecure(),
-      );
-      afterTest(() => client.close());
-      return client;
-    }
+    const clientOf = (service) =>
+      connect(app.address, [], { Client: grpc.makeClientConstructor(service, '') });
 
-    const health = connect(healthService);
+    const health = clientOf(healthService);
     expect(await promisify(health.check).call(health, { service: '' })).to.eql({ status: 'SERVING' });
     for (const version of ['v1', 'v1alpha']) {
-      const call = connect(reflectionService(version)).serverReflectionInfo();
+      const call = clientOf(reflectionService(version)).serverReflectionInfo();
       const [{ listServicesResponse }] = await call.end({ listServices: '*' }).toArray();
       expect(listServicesResponse.service, version).to.eql([{ name: 'echo.Echo' }]);
     }

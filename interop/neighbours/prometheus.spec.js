@@ -2,17 +2,13 @@ import { readFileSync } from 'node:fs';
 import { parseEnv } from 'node:util';
 import { expect } from 'chai';
 import { closedUrl, echoing, KINDS, pathOf, serve } from '../../spec/support/harness.js';
+import { samplesIn } from '../../spec/support/prometheus.js';
 import { inCheckout, INSTALL_TIMEOUT_MS } from '../support/commands.js';
 import { ensureDebianPackages } from '../support/debian.js';
 import { NO_EXPORTERS, readRecipe, startApp, useNeighbours } from './start-app.js';
 import { startPrometheus } from './start-prometheus.js';
 
-const parse = (text) =>
-  [...text.matchAll(/^(\w+)\{(.*)\} (\S+)$/gm)].map(([, name, labels, value]) => ({
-    ...Object.fromEntries([...labels.matchAll(/(\w+)="(.*?)"/g)].map((match) => match.slice(1))),
-    name,
-    value: Number(value),
-  }));
+const parse = (text) => samplesIn(text).map(({ labels, ...sample }) => ({ ...labels, ...sample }));
 
 describe('the recipes for Prometheus', () => {
   useNeighbours();

@@ -27,7 +27,7 @@ import {
   recorder,
   start,
 } from '../support/harness.js';
-import { clientInterceptorAt, serverInterceptorAt } from '../support/others.js';
+import { clientInterceptorAt, patchingEmit, serverInterceptorAt } from '../support/others.js';
 import { startSdk, TRACE_ID, traceparent } from '../support/telemetry.js';
 
 describe('a server interceptor that now comes after ours', () => {
@@ -101,17 +101,7 @@ describe('a server interceptor that now comes after ours', () => {
 });
 
 describe("a tracer's patch of a call's emit", () => {
-  function traced(service, events) {
-    const patch = (handler) => (call, callback) => {
-      const { emit } = call;
-      call.emit = function (event, ...args) {
-        events.add(event);
-        return emit.call(this, event, ...args);
-      };
-      return handler(call, callback);
-    };
-    return Object.fromEntries(Object.entries(service).map(([name, handler]) => [name, patch(handler)]));
-  }
+  const traced = (service, events) => patchingEmit(service, () => (event) => events.add(event));
 
   for (const [title, handle] of Object.entries({
     succeeds: ({ reply }) => reply(),

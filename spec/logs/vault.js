@@ -4,7 +4,7 @@ import grpc from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
 import { expect } from 'chai';
 import { defineClientInterceptor, defineServerInterceptor, logPayloads } from 'grpc-request-context';
-import { afterTest, captureLogs, Code, handlers, invoke, serve } from '../support/harness.js';
+import { captureLogs, Code, connect, handlers, invoke, serve } from '../support/harness.js';
 
 export const REDACTED = '[Redacted]';
 export const PROTOS = fileURLToPath(new URL('protos', import.meta.url));
@@ -27,11 +27,7 @@ export async function roundTrip(service, kind, message, options) {
   const sendBack = handlers(async ({ read, reply }) => reply((await read())[0]));
   const { address } = await serve(sendBack, [defineServerInterceptor(payloads)], { service });
   const Client = grpc.makeGenericClientConstructor(service, 'Vault');
-  const client = new Client(address, grpc.credentials.createInsecure(), {
-    interceptors: [defineClientInterceptor(payloads)],
-    'grpc.enable_http_proxy': 0,
-  });
-  afterTest(() => client.close());
+  const client = connect(address, [defineClientInterceptor(payloads)], { Client });
   const { code, details } = await invoke(client, kind, { requests: [message] });
   expect(code, details).to.equal(Code.OK);
   expect(lines).to.have.length(4);

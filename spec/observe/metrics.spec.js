@@ -26,6 +26,7 @@ import {
   streamsResponses,
   warnings,
 } from '../support/harness.js';
+import { samplesIn } from '../support/prometheus.js';
 import { startSdk } from '../support/telemetry.js';
 
 /** Starts the SDK with the real Prometheus exporter. Gives a function that scrapes the samples of one series. */
@@ -33,16 +34,13 @@ async function startPrometheus() {
   const exporter = new PrometheusExporter({ preventServerStart: true });
   startSdk({}, exporter);
   const url = await serveHttp((req, res) => exporter.getMetricsRequestHandler(req, res));
-  return async (name) =>
-    [...(await (await fetch(url)).text()).matchAll(new RegExp(`^${name}{(.*)} (\\S+)$`, 'gm'))].map(
-      ([, labels, value]) => {
-        const pairs = [...labels.matchAll(/(\w+)="([^"]*)"/g)].map(([, ...pair]) => pair);
-        return {
-          ...Object.fromEntries(pairs.filter(([label]) => !label.startsWith('otel_'))),
-          value: Number(value),
-        };
-      },
-    );
+  return async (pattern) =>
+    samplesIn(await (await fetch(url)).text())
+      .filter(({ name }) => new RegExp(`^${pattern}$`).test(name))
+      .map(({ labels, value }) => ({
+        ...Object.fromEntries(Object.entries(labels).filter(([label]) => !label.startsWith('otel_'))),
+        value,
+      }));
 }
 
 const both = (options) => ({ context: options, client: [clientContextInterceptor(options)] });

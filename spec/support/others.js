@@ -21,3 +21,20 @@ export function clientInterceptorAt(event, around) {
   const requester = event.startsWith('onReceive') ? {} : { [event]: passing(around) };
   return (options, nextCall) => new grpc.InterceptingCall(nextCall(options), { ...requester, start });
 }
+
+/**
+ * Patches `emit` on each call before its handler has it, as dd-trace does to learn how a stream ends.
+ * @param listenerFor takes the call, and gives the function that sees its events
+ */
+export function patchingEmit(service, listenerFor) {
+  const patch = (handler) => (call, callback) => {
+    const listener = listenerFor(call);
+    const { emit } = call;
+    call.emit = function (...event) {
+      listener(...event);
+      return emit.apply(this, event);
+    };
+    return handler(call, callback);
+  };
+  return Object.fromEntries(Object.entries(service).map(([name, handler]) => [name, patch(handler)]));
+}
